@@ -1,0 +1,100 @@
+"""Planners, estimators, movers and sensors by name.
+
+Another package adds one through the entry-point group ``adaptive_sampling.planners`` (or
+``.estimators``, ``.movers``, ``.sensors``). A factory's keyword-only parameters are its options.
+Its other parameters name the context that it wants, such as ``region``.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, Literal
+
+from adaptive_sampling.errors import InputError, unknown
+from adaptive_sampling.options import read_options, schema_of
+
+Kind = Literal["planner", "estimator", "mover", "sensor"]
+
+BUILT_IN: dict[Kind, dict[str, str]] = {
+    "planner": {
+        "auto": "planners.auto:Auto",
+        "albatros": "planners.albatros:Albatros",
+        "akm2d": "planners.akm2d:Akm2d",
+        "jmp": "planners.jmp:Jmp",
+        "slads": "planners.slads:Slads",
+        "raster": "planners.raster:Raster",
+        "hilbert": "planners.hilbert:Hilbert",
+        "maximin": "planners.maximin:Maximin",
+        "random": "planners.random:Random",
+        "lhs": "planners.lhs:LatinHypercube",
+        "halton": "planners.halton:Halton",
+        "waypoints": "planners.waypoints:Waypoints",
+    },
+    "estimator": {
+        "auto": "estimators.auto:Auto",
+        "nearest": "estimators.nearest:Nearest",
+        "linear": "estimators.linear:Linear",
+        "idw": "estimators.idw:Idw",
+        "kriging": "estimators.kriging:Kriging",
+        "anomaly": "estimators.anomaly:Anomaly",
+        "jump": "estimators.jump:Jump",
+    },
+    "mover": {
+        "sim": "drivers.sim:SimMover",
+        "grbl": "drivers.grbl:Grbl",
+        "marlin": "drivers.marlin:Marlin",
+        "mavlink": "drivers.mavlink:Mavlink",
+        "nav2": "ros.drivers.nav2:Nav2",
+        "cmd_vel": "ros.drivers.cmd_vel:CmdVel",
+        "moveit": "ros.drivers.moveit:MoveIt",
+    },
+    "sensor": {
+        "sim": "drivers.sim:SimSensor",
+        "scpi": "drivers.scpi:Scpi",
+        "tinysa": "drivers.tinysa:TinySa",
+        "python": "drivers.function:FunctionSensor",
+        "topic": "ros.drivers.topic:TopicSensor",
+    },
+}
+
+
+def names(kind: Kind) -> list[str]:
+    """Every name of this kind, the built-in ones first."""
+    return list({**BUILT_IN[kind], **_installed(kind)})
+
+
+def find(kind: Kind, name: str) -> Callable[..., Any]:
+    """Import the factory with this name. A built-in name cannot be taken over."""
+    if name in BUILT_IN[kind]:
+        entry = EntryPoint(name, f"adaptive_sampling.{BUILT_IN[kind][name]}", kind)
+    elif name in (installed := _installed(kind)):
+        entry = installed[name]
+    else:
+        raise InputError(unknown(kind, name, names(kind)))
+    try:
+        factory: Callable[..., Any] = entry.load()
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"cannot load the {kind} '{name}': {error}") from error
+    return factory
+
+
+def option_names(kind: Kind, name: str) -> set[str]:
+    return set(schema_of(find(kind, name))["properties"])
+
+
+def context_names(kind: Kind, name: str) -> list[str]:
+    parameters = inspect.signature(find(kind, name)).parameters.values()
+    return [p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+
+
+def make(kind: Kind, name: str, options: Mapping[str, Any], **context: Any) -> Any:
+    """Check the options and call the factory, with as much of `context` as it asks for."""
+    factory = find(kind, name)
+    wanted = {key: context[key] for key in context_names(kind, name) if key in context}
+    return factory(**wanted, **read_options(factory, options))
+
+
+def _installed(kind: Kind) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=f"adaptive_sampling.{kind}s")}
