@@ -1,0 +1,33 @@
+"""A sample: one visit to one site, whatever came of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+from adaptive_sampling.arrays import Floats
+
+
+class Status(str, Enum):
+    """The values are stored in journals and written to samples.csv."""
+
+    OK = "ok"
+    UNREACHABLE = "unreachable"  # the mover could not get there
+    FAILED = "failed"  # the sensor gave no reading, or one that is not finite
+    SENSOR_FAULT = "sensor_fault"  # a reading that screening could not repeat
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`robot` and `sequence` together identify a sample within its mission."""
+
+    robot: str
+    sequence: int  # counts this robot's samples from 0
+    time: float  # this robot's rig time, in seconds since the mission began
+    stamp: float  # the driver's clock: Unix time, or ROS time
+    site: Floats  # asked for
+    position: Floats  # reached
+    status: Status
+    value: float  # NaN where there was no reading
+    vector: Floats | None
+    path: Floats  # the polyline travelled to get here

@@ -1,0 +1,1 @@
+"""Regions, grids, legs and the travel between sites."""
