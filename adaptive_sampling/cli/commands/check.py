@@ -1,0 +1,36 @@
+from __future__ import annotations
+
+from contextlib import closing
+from pathlib import Path
+from threading import Event
+
+import click
+
+from adaptive_sampling.cli.arguments import PATH
+
+
+@click.command("check")
+@click.argument("path", type=PATH, metavar="MISSION.yaml")
+def command(path: Path) -> None:
+    """Validate a mission and connect to its machines; move nothing."""
+    from adaptive_sampling.cli.survey import open_rigs
+    from adaptive_sampling.drivers.driver import Briefing
+    from adaptive_sampling.mission.file import load_mission
+
+    mission = load_mission(path)
+    region = mission.region
+    rules = [f"{rule} {limit:g}" for rule, limit in vars(mission.stop).items() if limit]
+    size = "area" if region.dim == 2 else "volume"
+    click.echo(
+        f"Region:    {region.low.tolist()} to {region.high.tolist()}, {size} {region.volume:g}"
+    )
+    click.echo(f"Planner:   {mission.planner.name}")
+    click.echo(f"Estimator: {mission.estimator.name}")
+    click.echo(f"Stop:      {', '.join(rules)}")
+    with open_rigs(mission) as rigs:
+        for name, rig in rigs.items():
+            with closing(rig):
+                info = rig.connect(Briefing("check", mission.seed), Event())
+            click.echo(f"Robot {name}, at {info.position.tolist()}:")
+            click.echo(f"  {info.mover}\n  {info.sensor.description}")
+    click.echo(f"{path} is ready to run.")

@@ -1,0 +1,20 @@
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from adaptive_sampling.cli.arguments import PATH
+
+
+@click.command("resume")
+@click.argument("folder", type=PATH, metavar="DIR")
+def command(folder: Path) -> None:
+    """Continue a run that was stopped, failed or killed.
+
+    The mission comes from the journal in DIR, and what was already spent counts against its
+    budgets. For a run that is complete, this only writes the results again.
+    """
+    from adaptive_sampling.cli import survey
+
+    survey.resume(folder)

@@ -1,0 +1,72 @@
+"""Run a mission in this process."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from threading import Event
+
+import click
+
+from adaptive_sampling.drivers.rig import Rig
+from adaptive_sampling.errors import RunError
+from adaptive_sampling.mission.journal import Journal
+from adaptive_sampling.mission.loop import MissionLoop
+from adaptive_sampling.mission.mission import Mission
+from adaptive_sampling.views.conduct import conduct
+from adaptive_sampling.views.progress_bar import ProgressBar
+from adaptive_sampling.views.results import describe
+
+
+def start(mission: Mission, folder: Path) -> None:
+    with open_rigs(mission) as rigs, Journal.create(folder, mission) as journal:
+        _survey(journal, rigs, new=True)
+
+
+def resume(folder: Path) -> None:
+    with Journal.reopen(folder) as journal, open_rigs(journal.mission) as rigs:
+        _survey(journal, rigs, new=False)
+
+
+@contextmanager
+def open_rigs(mission: Mission) -> Iterator[dict[str, Rig]]:
+    """Each robot's rig, not yet connected. ROS is started only for a robot that speaks it."""
+    with ExitStack() as stack:
+        rigs = {}
+        for robot in mission.robots:
+            if robot.needs_ros:
+                from adaptive_sampling.ros.spinning import ros_rig
+
+                rigs[robot.name] = stack.enter_context(ros_rig(mission, robot))
+            else:
+                rigs[robot.name] = mission.make_rig(robot)
+        yield rigs
+
+
+def _survey(journal: Journal, rigs: dict[str, Rig], new: bool) -> None:
+    bar = ProgressBar()
+    loop = MissionLoop(journal, rigs, bar)
+    try:
+        with _cancelling_on_signals(loop.cancel):
+            summary = conduct(loop, journal, new)
+    finally:
+        bar.close()
+    click.echo(describe(summary, journal.folder))
+    if summary["ended"] == "cancelled":
+        raise RunError(f"stopped early; continue with: adaptive-sampling resume {journal.folder}")
+
+
+@contextmanager
+def _cancelling_on_signals(cancel: Event) -> Iterator[None]:
+    """A second Ctrl-C does no more than the first: it must not cut short the stop of a machine."""
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+    # Under nohup, a closed terminal is no reason to stop.
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    previous = [signal.signal(number, lambda *_: cancel.set()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, previous, strict=True):
+            signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""The mission file, the loop that runs it, its stopping rules and its journal."""

@@ -1,0 +1,149 @@
+"""Read and check a mission file. The sections below are its schema."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from adaptive_sampling import registry
+from adaptive_sampling.formats.settings import read_settings
+from adaptive_sampling.geometry.grid import Grid
+from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.mission.mission import Mission, Part, Robot
+from adaptive_sampling.mission.region import RegionSection
+from adaptive_sampling.mission.stopping import Stop
+from adaptive_sampling.options import Limit, OptionError, located, plain, read_options
+
+Named = str | Mapping[str, Any]
+
+MAP_SIZE = 256 * 256  # points in a map, unless a field or the planner's resolution sets its grid
+LARGEST_MAP = 2048 * 2048
+
+_OWN_ESTIMATOR = {"akm2d": "anomaly", "jmp": "jump", "slads": "idw"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobotSection:
+    """One mover with one sensor.
+
+    Args:
+        name: Letters, digits and underscores. Over ROS it is the driver's namespace.
+        mover: The mover's `name` and its options.
+        sensor: The sensor's `name` and its options.
+    """
+
+    name: str = "robot"
+    mover: Named
+    sensor: Named
+
+
+@dataclass(frozen=True, kw_only=True)
+class MissionFile:
+    """The top-level keys.
+
+    Args:
+        region: Where to measure.
+        planner: The planner's `name` and its options.
+        estimator: The estimator's `name` and its options. By default `anomaly` for `akm2d`, `jump`
+            for `jmp`, `idw` for `slads`, and `auto` for every other planner.
+        stop: When to stop.
+        robots: The machines that do the work.
+    """
+
+    region: RegionSection
+    planner: Named = "auto"
+    estimator: Named | None = None
+    stop: Stop
+    robots: Annotated[Sequence[RobotSection], Limit("minItems", 1)]
+
+
+def load_mission(path: Path) -> Mission:
+    """Read a mission file, and check all that can be checked without a machine."""
+    settings = read_settings(path)
+    base = path.absolute().parent
+    with settings.blamed():
+        file = MissionFile(**read_options(MissionFile, settings.data, base))
+        with located("region"):
+            region = file.region.build()
+        mission = build_mission(region, file.planner, file.estimator, file.stop, file.robots, base)
+    return replace(mission, text=settings.text)
+
+
+def build_mission(
+    region: Region,
+    planner: Named,
+    estimator: Named | None,
+    stop: Stop,
+    robots: Sequence[RobotSection],
+    base: Path | None = None,
+) -> Mission:
+    """Check the sections of a mission, and make each of its parts once to see that it can be."""
+    checked: list[Robot] = []
+    for index, section in enumerate(robots):
+        with located("robots", index):
+            checked.append(_robot(section, [robot.name for robot in checked], region, base))
+    chosen = _part("planner", planner, base, "auto")
+    mission = Mission(
+        region=region,
+        planner=chosen,
+        estimator=_part(
+            "estimator", estimator or {}, base, _OWN_ESTIMATOR.get(chosen.name, "auto")
+        ),
+        stop=stop,
+        robots=tuple(checked),
+        grid=Grid.spanning(region.low, region.high, MAP_SIZE),
+    )
+    with located("planner"):
+        mission.make_planner()
+    with located("estimator"):
+        mission.make_estimator()
+    return replace(mission, grid=_natural_grid(mission) or mission.grid)
+
+
+def _robot(section: RobotSection, taken: list[str], region: Region, base: Path | None) -> Robot:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", section.name):
+        cause = f"'{section.name}' must be a letter, then letters, digits or underscores"
+        raise OptionError(("name",), cause)
+    if section.name in taken:
+        raise OptionError(("name",), f"two robots are called '{section.name}'")
+    parts = []
+    kinds: tuple[registry.Kind, ...] = ("mover", "sensor")
+    for kind in kinds:
+        part = _part(kind, getattr(section, kind), base)
+        if "node" not in registry.context_names(kind, part.name):
+            with located(kind):
+                registry.make(kind, part.name, part.options, region=region, seed=0)
+        parts.append(part)
+    return Robot(section.name, *parts)
+
+
+def _part(
+    kind: registry.Kind, section: Named, base: Path | None, default: str | None = None
+) -> Part:
+    options = {"name": section} if isinstance(section, str) else dict(section)
+    with located(kind):
+        name = options.pop("name", default)
+        if not isinstance(name, str):
+            raise OptionError((), f"needs a 'name', one of: {', '.join(registry.names(kind))}")
+        return Part(name, plain(read_options(registry.find(kind, name), options, base)))
+
+
+def _natural_grid(mission: Mission) -> Grid | None:
+    """The pixels of the simulated field that lie over the region, or else the planner's lattice."""
+    low, high = mission.region.low, mission.region.high
+    if (simulator := mission.simulator()) is not None:
+        grid = simulator.field.grid
+        first, last = np.sort(grid.nearest(np.array([low, high])), axis=0)
+        if (last > first).all():
+            counts = tuple((last - first + 1).tolist())
+            return Grid(tuple(grid.at(first).tolist()), grid.pitch, counts)
+    if (resolution := mission.planner.options.get("resolution")) is not None:
+        lattice = Grid.over(low, high, resolution)
+        if lattice.size <= LARGEST_MAP and min(lattice.counts) > 1:
+            return lattice
+    return None

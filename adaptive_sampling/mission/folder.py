@@ -1,0 +1,70 @@
+"""A run's folder: one run, and one writer at a time."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from pathlib import Path
+
+from adaptive_sampling.errors import InputError
+
+JOURNAL = "journal.sqlite"
+RESULTS = ("samples.csv", "map.npy", "map.png", "summary.json")
+_LOCK = ".lock"
+
+
+def claim_new(folder: Path) -> FolderLock:
+    """Make `folder` if need be and lock it, unless a new run there would overwrite something."""
+    refuse_if_used(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from error
+    lock = FolderLock(folder)
+    try:
+        refuse_if_used(folder)  # another process may have got in before the lock
+    except InputError:
+        lock.release()
+        raise
+    return lock
+
+
+def refuse_if_used(folder: Path) -> None:
+    if (folder / JOURNAL).exists():
+        raise InputError(
+            f"{folder}: already holds a run; choose another folder, "
+            f"or continue it with: adaptive-sampling resume {folder}"
+        )
+    for name in RESULTS:
+        if (folder / name).exists():
+            raise InputError(f"{folder}: already holds {name}; choose another folder")
+
+
+def sync(folder: Path) -> None:
+    """Make the folder's list of files survive a power cut."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+class FolderLock:
+    """SQLite's own file lock, which is portable and which the system drops if the process dies."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / _LOCK
+        try:
+            self._holder = sqlite3.connect(self._path, timeout=0, check_same_thread=False)
+            self._holder.executescript("PRAGMA journal_mode=OFF; BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            busy = "locked" in str(error)
+            cause = (
+                "another process is running a mission here" if busy else f"cannot write: {error}"
+            )
+            raise InputError(f"{folder}: {cause}") from error
+
+    def release(self) -> None:
+        """The file stays: removing it would let two later processes lock two different files."""
+        self._holder.close()

@@ -1,0 +1,122 @@
+"""A mission, checked and complete: everything that a run depends on."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from adaptive_sampling import registry
+from adaptive_sampling.drivers.rig import Rig
+from adaptive_sampling.drivers.sim import SimSensor
+from adaptive_sampling.errors import InputError, unknown
+from adaptive_sampling.estimators import Estimator, make_estimator
+from adaptive_sampling.geometry.grid import Grid
+from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.mission.stopping import Stop
+from adaptive_sampling.options import plain
+from adaptive_sampling.planners import Planner, make_planner
+
+
+@dataclass(frozen=True)
+class Part:
+    """A planner, estimator, mover or sensor: its registry name, and its options as JSON types."""
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Robot:
+    name: str
+    mover: Part
+    sensor: Part
+
+    @property
+    def needs_ros(self) -> bool:
+        wanted = registry.context_names("mover", self.mover.name)
+        return "node" in wanted + registry.context_names("sensor", self.sensor.name)
+
+
+@dataclass(frozen=True)
+class Mission:
+    """File paths among the options are absolute. The run's map is made on `grid`."""
+
+    region: Region
+    planner: Part
+    estimator: Part
+    stop: Stop
+    robots: tuple[Robot, ...]
+    grid: Grid
+    text: str = ""  # the mission file as it was written
+
+    @property
+    def seed(self) -> int:
+        return int(self.planner.options.get("seed", 0))
+
+    @property
+    def labels(self) -> bool:
+        return any(part.options.get("labels") for part in (self.planner, self.estimator))
+
+    def robot(self, name: str) -> Robot:
+        robots = {robot.name: robot for robot in self.robots}
+        if name not in robots:
+            raise InputError(unknown("robot", name, robots))
+        return robots[name]
+
+    def make_planner(self, speed: float | None = None, dwell: float | None = None) -> Planner:
+        """The planner, told whatever it can use of the budget and of the rig's costs."""
+        hints = {"budget": self.stop.samples, "speed": speed, "dwell": dwell}
+        options = self._with_hints("planner", self.planner, hints)
+        return make_planner(self.planner.name, self.region, **options)
+
+    def make_estimator(self) -> Estimator:
+        options = self._with_hints("estimator", self.estimator, {})
+        return make_estimator(self.estimator.name, self.region, **options)
+
+    def make_rig(
+        self,
+        robot: Robot,
+        node: object = None,
+        clock: Callable[[], float] = time.monotonic,
+        stamp: Callable[[], float] = time.time,
+    ) -> Rig:
+        """The robot's mover and sensor, not yet connected. `node` serves those that speak ROS."""
+        context = {"region": self.region, "seed": self.seed, "node": node}
+        mover = registry.make("mover", robot.mover.name, robot.mover.options, **context)
+        sensor = registry.make("sensor", robot.sensor.name, robot.sensor.options, **context)
+        return Rig(robot.name, self.region, mover, sensor, clock, stamp)
+
+    def simulator(self) -> SimSensor | None:
+        """The first simulated sensor, which knows the true field."""
+        parts = [robot.sensor for robot in self.robots if robot.sensor.name == "sim"]
+        return (
+            registry.make("sensor", "sim", parts[0].options, region=self.region) if parts else None
+        )
+
+    def to_record(self) -> dict[str, Any]:
+        """The mission as JSON types. Reading it back needs none of the files that it names."""
+        record: dict[str, Any] = plain({**vars(self), "region": self.region.to_record()})
+        return record
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Mission:
+        return cls(
+            region=Region.from_record(record["region"]),
+            planner=Part(**record["planner"]),
+            estimator=Part(**record["estimator"]),
+            stop=Stop(**record["stop"]),
+            robots=tuple(
+                Robot(robot["name"], Part(**robot["mover"]), Part(**robot["sensor"]))
+                for robot in record["robots"]
+            ),
+            grid=Grid(**{key: tuple(value) for key, value in record["grid"].items()}),
+            text=record["text"],
+        )
+
+    def _with_hints(self, kind: registry.Kind, part: Part, hints: dict[str, Any]) -> dict[str, Any]:
+        accepted = registry.option_names(kind, part.name)
+        hints = {**hints, "labels": self.labels or None}
+        usable = {key: hint for key, hint in hints.items() if key in accepted and hint is not None}
+        return {**usable, **part.options}

@@ -1,0 +1,69 @@
+"""When a mission ends."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptive_sampling.errors import InputError
+from adaptive_sampling.geometry.leg import Leg, hops, joined, path_length
+from adaptive_sampling.options import Count, Positive
+
+
+@dataclass(frozen=True)
+class Spent:
+    """What a mission has used so far, across restarts."""
+
+    samples: int = 0
+    distance: float = 0.0
+    duration: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stop:
+    """The first rule that is met ends the mission.
+
+    Args:
+        samples: Sites visited, whether or not they gave a reading.
+        distance: Travel of all robots together, in region units. A site that would take the
+            planned travel past it is not visited.
+        duration: Seconds of rig time. The site under way is finished.
+    """
+
+    samples: Count | None = None
+    distance: Positive | None = None
+    duration: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if not any(vars(self).values()):
+            raise InputError(f"give at least one of: {', '.join(vars(self))}")
+
+    @property
+    def deadline(self) -> float:
+        return self.duration or math.inf
+
+    def met(self, spent: Spent) -> str | None:
+        """The name of a rule that is met."""
+        return next((rule for rule, share in self._shares(spent).items() if share >= 1), None)
+
+    def share(self, spent: Spent) -> float:
+        """How far the mission has come, from 0 to 1."""
+        return min(max(self._shares(spent).values(), default=0.0), 1.0)
+
+    def affordable(self, leg: Leg, spent: Spent) -> Leg | None:
+        """As much of `leg` as the budgets leave room for."""
+        count = len(leg.sites)
+        if self.samples:
+            count = min(count, self.samples - spent.samples)
+        distance = (self.distance or math.inf) * (1 + 1e-12) - spent.distance
+        if count == len(leg.sites) and leg.length <= distance:
+            return leg
+        pieces = hops(leg)[: max(count, 0)]
+        count = int((np.cumsum([path_length(piece) for piece in pieces]) <= distance).sum())
+        return joined(pieces[:count]) if count else None
+
+    def _shares(self, spent: Spent) -> dict[str, float]:
+        limits = {rule: getattr(self, rule) for rule in vars(spent)}
+        return {rule: getattr(spent, rule) / limit for rule, limit in limits.items() if limit}

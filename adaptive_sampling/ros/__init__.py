@@ -1,0 +1,1 @@
+"""The ROS 2 nodes and their messages. Nothing outside this package imports rclpy."""

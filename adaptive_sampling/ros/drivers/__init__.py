@@ -1,0 +1,1 @@
+"""Movers and sensors that speak ROS."""

@@ -1,0 +1,100 @@
+"""Spin nodes in the background, and wait on them from ordinary threads."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Event, Thread
+from typing import Any
+
+import rclpy
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from adaptive_sampling.drivers.rig import Rig
+from adaptive_sampling.errors import Cancelled, DriverFault
+from adaptive_sampling.mission.mission import Mission, Robot
+
+_POLL = 0.02  # seconds
+
+
+@contextmanager
+def ros_context(arguments: list[str] | None = None) -> Iterator[Context]:
+    """A context that signals do not shut down: a robot can only be stopped while it lives."""
+    context = Context()
+    rclpy.init(args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        yield context
+    finally:
+        context.try_shutdown()
+
+
+@contextmanager
+def spinning(node: Node) -> Iterator[Node]:
+    """Run the node's callbacks, one at a time, in a thread of their own. Destroy it afterwards."""
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    done = Event()
+
+    def spin() -> None:
+        while not done.is_set() and node.context.ok():
+            try:
+                executor.spin_once(timeout_sec=0.2)
+            except Exception as error:  # one bad callback must not leave the node deaf to a cancel
+                node.get_logger().error(f"a callback failed: {error!r}")
+
+    thread = Thread(target=spin, name=node.get_name(), daemon=True)
+    thread.start()
+    try:
+        yield node
+    finally:
+        done.set()
+        executor.wake()
+        thread.join()
+        executor.shutdown()
+        node.destroy_node()
+
+
+def seconds(node: Node) -> float:
+    """The node's time, which is simulated under `use_sim_time`."""
+    return float(node.get_clock().now().nanoseconds) / 1e9
+
+
+def node_rig(mission: Mission, robot: Robot, node: Node) -> Rig:
+    """The robot's rig, with its stamps, and under `use_sim_time` its rig time, from the node."""
+    simulated = node.get_parameter("use_sim_time").value
+    clock = (lambda: seconds(node)) if simulated else time.monotonic
+    return mission.make_rig(robot, node, clock, stamp=lambda: seconds(node))
+
+
+@contextmanager
+def ros_rig(mission: Mission, robot: Robot) -> Iterator[Rig]:
+    """A rig with a node of its own, for the command line."""
+    with ros_context([]) as context:
+        node = Node(f"driver_{os.getpid()}", namespace=robot.name, context=context)
+        with spinning(node):
+            yield node_rig(mission, robot, node)
+
+
+def wait_until(
+    ready: Callable[[], object], timeout: float, failure: str, cancel: Event | None = None
+) -> None:
+    """Poll for at most `timeout` real seconds, then raise `DriverFault` with `failure`."""
+    deadline = time.monotonic() + timeout
+    while not ready():
+        if (cancel or Event()).wait(_POLL):
+            raise Cancelled
+        if time.monotonic() > deadline and not ready():
+            raise DriverFault(f"{failure} within {timeout:g} s")
+
+
+def result_of(future: Any, timeout: float, failure: str, cancel: Event | None = None) -> Any:
+    """The result of a future that a spinning node will complete, with the bounds of `wait_until`."""
+    done = Event()
+    future.add_done_callback(lambda _: done.set())
+    wait_until(lambda: future.done() or done.wait(5 * _POLL), timeout, failure, cancel)
+    return future.result()

@@ -1,0 +1,151 @@
+"""The files that are derived from the journal when a run ends."""
+
+from __future__ import annotations
+
+import csv
+import json
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adaptive_sampling.drivers.sample import Status
+from adaptive_sampling.errors import InputError, RunError
+from adaptive_sampling.mission.maps import Map, make_map
+from adaptive_sampling.mission.mission import Mission
+from adaptive_sampling.mission.run import Run
+from adaptive_sampling.options import plain
+from adaptive_sampling.views.map_plot import plot_map
+
+_log = logging.getLogger(__name__)
+
+Summary = dict[str, Any]
+
+
+def write_results(run: Run, folder: Path) -> Summary:
+    """Write samples.csv, the map and summary.json, and return the summary."""
+    mission = run.mission
+    with replacing(folder / "samples.csv") as path:
+        write_samples(run, path)
+    field = make_map(mission.make_estimator(), mission.region, mission.grid, run.points, run.values)
+    missed = [sample.site for sample in run.samples if sample.status is not Status.OK]
+    figure = plot_map(
+        field,
+        mission.region,
+        run.points,
+        run.paths.values(),
+        missed=np.array(missed).reshape(-1, mission.region.dim),
+        title=f"{mission.planner.name}: {len(run.samples)} samples, distance {run.distance:.4g}",
+        unit=run.unit,
+        labels=mission.labels,
+    )
+    write_map(field, folder)
+    with replacing(folder / "map.png") as path:
+        figure.savefig(path, dpi=120)
+    summary = _summarise(run, field)
+    write_json(summary, folder / "summary.json")
+    return summary
+
+
+def write_samples(run: Run, path: Path) -> None:
+    axes = "xyz"[: run.mission.region.dim]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        asked = [f"site_{axis}" for axis in axes]
+        writer.writerow([*axes, "value", "status", "robot", "time", "sequence", "stamp", *asked])
+        for s in run.samples:
+            value = "" if math.isnan(s.value) else s.value
+            rest = [value, s.status.value, s.robot, s.time, s.sequence, s.stamp]
+            writer.writerow([*s.position.tolist(), *rest, *s.site.tolist()])
+
+
+def write_map(field: Map, folder: Path) -> None:
+    """Write map.npy and, if the estimator gave them, uncertainty.npy and defects.json."""
+    for name, array in (("map.npy", field.values), ("uncertainty.npy", field.uncertainty)):
+        if array is not None:
+            with replacing(folder / name) as path:
+                np.save(path, array)
+    if field.defects is not None:
+        write_json(field.defects, folder / "defects.json")
+
+
+def write_json(data: object, path: Path) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(plain(data), indent=2) + "\n", encoding="utf-8")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft to write to, so that `path` is never seen half-written."""
+    draft = path.with_name(f".new.{path.name}")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise RunError(f"{path}: cannot write: {error.strerror}") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def describe(summary: Summary, folder: Path) -> str:
+    """The summary as a few lines for the terminal."""
+    unit = f" {summary['unit']}".rstrip()
+    others = [f"{n} {status}" for status, n in summary["statuses"].items() if status != "ok"]
+    lines = {
+        "Ended": summary["ended"],
+        "Samples": f"{summary['samples']}" + (f" ({', '.join(others)})" if others else ""),
+        "Distance": f"{summary['distance']:.6g}",
+        "Rig time": f"{summary['duration']:.1f} s",
+    }
+    if "misclassified" in summary:
+        lines["Error"] = f"{summary['misclassified']:.2%} misclassified"
+    elif "rmse" in summary:
+        lines["Error"] = (
+            f"mean absolute {summary['mae']:.4g}{unit}, RMS {summary['rmse']:.4g}{unit}"
+        )
+    if "defects" in summary:
+        lines["Defects"] = str(summary["defects"])
+    lines["Results"] = str(folder.absolute())
+    return "\n".join(f"{key + ':':<10}{text}" for key, text in lines.items())
+
+
+def _summarise(run: Run, field: Map) -> Summary:
+    ending = run.ending
+    summary = {
+        "ended": ": ".join(dict.fromkeys([ending.kind, ending.text])) if ending else "interrupted",
+        "planner": run.mission.planner.name,
+        "estimator": run.mission.estimator.name,
+        "samples": len(run.samples),
+        "statuses": dict(Counter(sample.status.value for sample in run.samples)),
+        "distance": run.distance,
+        "duration": run.duration,
+        "unit": run.unit,
+        "grid": plain(field.grid),
+        **_true_error(run.mission, field),
+    }
+    if field.defects is not None:
+        summary["defects"] = len(field.defects)
+    return summary
+
+
+def _true_error(mission: Mission, field: Map) -> dict[str, float]:
+    """The map's error, where the sensor was simulated and so the truth is known."""
+    try:
+        simulator = mission.simulator()
+    except InputError as error:
+        _log.warning("the map's true error is not known: %s", error)
+        return {}
+    if simulator is None:
+        return {}
+    errors = field.values.ravel() - simulator.field.at(field.grid.points())
+    errors = errors[np.isfinite(errors)]
+    if len(errors) == 0:
+        return {}
+    if mission.labels:
+        return {"misclassified": float(np.mean(errors != 0))}
+    return {"mae": float(np.abs(errors).mean()), "rmse": float(np.sqrt(np.mean(errors**2)))}

@@ -1,0 +1,65 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from hypothesis import settings
+
+from benchmarks.data import ABSENT, CHECKOUT, DATA
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+# Never find, or command, a real robot on the user's network.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
+for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
+    os.environ.pop(name, None)
+
+# Child processes run the checkout's code, wherever they start.
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [str(CHECKOUT), os.environ.get("PYTHONPATH")])
+)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of measured data sets."""
+    if not DATA.is_dir():
+        pytest.skip(ABSENT)
+    return DATA
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `adaptive-sampling` in this process."""
+    from adaptive_sampling.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return subprocess.CompletedProcess(arguments, ended.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start `python -m MODULE ...` with its output in a file, `.log`. It dies with the test."""
+    children = []
+
+    def start(module, *arguments, **options):
+        log = tmp_path / f"child{len(children)}.log"
+        with log.open("w") as output:
+            command = [sys.executable, "-m", module, *map(str, arguments)]
+            child = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT, **options)
+        child.log = log
+        children.append(child)
+        return child
+
+    yield start
+    for child in children:
+        child.kill()
+        child.wait()
+        print(f"--- {child.args[2:]}\n{child.log.read_text()}")
