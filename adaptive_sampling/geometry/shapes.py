@@ -39,6 +39,10 @@ class Shape(ABC):
         return (points - self.low[: points.shape[-1]]) / self.scale
 
     @abstractmethod
+    def in_unit(self) -> Shape:
+        """The same shape in unit coordinates."""
+
+    @abstractmethod
     def contains(self, points: Floats) -> Bools: ...
 
     @abstractmethod
@@ -73,6 +77,10 @@ class Prism(Shape):
         unit = shapely.transform(self.footprint, self.to_unit)
         return unit.buffer(self.tolerance / self.scale, join_style="mitre")
 
+    def in_unit(self) -> Prism:
+        heights = tuple((z - self.low[-1]) / self.scale for z in self.heights)
+        return Prism(shapely.transform(self.footprint, self.to_unit), heights)
+
     def contains(self, points: Floats) -> Bools:
         within = (points >= self.low - self.tolerance) & (points <= self.high + self.tolerance)
         inside = np.asarray(within.all(axis=1))
@@ -89,7 +97,7 @@ class Prism(Shape):
         if not self.is_box:
             nearest[:, :2] = points[:, :2]
             outside = np.flatnonzero(~self.contains(nearest))
-            walls, tree = self._walls
+            walls, tree = self.walls
             which, wall = tree.query_nearest(shapely.points(points[outside, :2]), all_matches=False)
             rows = outside[which]
             nearest[rows, :2] = onto_segments(points[rows, :2], walls[wall, 0], walls[wall, 1])
@@ -113,7 +121,8 @@ class Prism(Shape):
         return {"polygon": plain(self.footprint.__geo_interface__), "heights": list(self.heights)}
 
     @cached_property
-    def _walls(self) -> tuple[Floats, shapely.STRtree]:
+    def walls(self) -> tuple[Floats, shapely.STRtree]:
+        """The footprint's edges, and an index of them."""
         walls = polygons.edges(self.footprint)
         return walls, shapely.STRtree(shapely.linestrings(walls))
 
@@ -146,6 +155,12 @@ class Hull(Shape):
         triangle, opposite = np.nonzero(face[:, np.newaxis] < face[hull.neighbors])
         ends = (opposite[:, np.newaxis] + [1, 2]) % 3
         self.edges = points[hull.simplices[triangle[:, np.newaxis], ends]]
+        self.edge_faces = np.column_stack(
+            [face[triangle], face[hull.neighbors[triangle, opposite]]]
+        )
+
+    def in_unit(self) -> Hull:
+        return Hull(self.to_unit(self.corners))
 
     def contains(self, points: Floats) -> Bools:
         unit, inside = self.to_unit(points), np.ones(len(points), dtype=bool)

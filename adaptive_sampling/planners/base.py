@@ -43,6 +43,9 @@ class BasePlanner(ABC):
         self.lattice = (
             None if resolution is None else Grid.over(region.low, region.high, resolution)
         )
+        if self.lattice is not None and self.lattice.size > 2**62:
+            raise OptionError(("resolution",), "is too fine for a region of this size")
+        region.travel.check_connected()
         self.ledger = Ledger(region, self.lattice)
 
     def ask(self, position: ArrayLike) -> Leg | None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-
 import numpy as np
 
-from adaptive_sampling.arrays import Bools, Floats, GrowingArray
+from adaptive_sampling.arrays import Bools, Floats, GrowingArray, Ints
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
+
+_OUTSIDE = -1  # the key of every point beyond the region's bounding box
+_CHUNK = 1_000_000  # lattice points held at once
 
 
 class Ledger:
@@ -16,10 +17,15 @@ class Ledger:
 
     def __init__(self, region: Region, lattice: Grid | None) -> None:
         self.region, self.lattice = region, lattice
+        self.releases = 0  # how often pending sites have been freed
+        # Coarse enough that a site still matches after a trip through a text file.
+        pitch = region.scale * 2.0 ** (-24 if region.dim == 2 else -20)
+        self._cells = lattice or Grid.over(region.low, region.high + pitch, pitch)
         self._points, self._values = GrowingArray(region.dim), GrowingArray()
         self._failed = GrowingArray(region.dim)
-        self._told: set[Hashable] = set()
-        self._pending: dict[Hashable, Floats] = {}
+        self._taken: set[int] = set()
+        self._asked = GrowingArray(region.dim)
+        self._pending: dict[int, int] = {}  # each key's row in `_asked`
 
     @property
     def points(self) -> Floats:
@@ -36,7 +42,7 @@ class Ledger:
 
     @property
     def pending(self) -> Floats:
-        return np.array(list(self._pending.values())).reshape(-1, self.region.dim)
+        return self._asked.rows[np.fromiter(self._pending.values(), np.int64, len(self._pending))]
 
     @property
     def taken(self) -> Floats:
@@ -45,7 +51,7 @@ class Ledger:
 
     def __len__(self) -> int:
         """The number of distinct sites taken."""
-        return len(self._told) + len(self._pending)
+        return len(self._taken) - (_OUTSIDE in self._taken)
 
     def snap(self, points: Floats) -> Floats:
         """Move points to the lattice, if there is one."""
@@ -53,12 +59,11 @@ class Ledger:
 
     def is_free(self, sites: Floats) -> Bools:
         """Whether each site is in the region, not taken, and not a repeat of an earlier row."""
-        free = self.region.contains(sites)
-        seen: set[Hashable] = set()
-        for row, key in enumerate(self._keys(sites)):
-            if key in seen or key in self._told or key in self._pending:
-                free[row] = False
-            seen.add(key)
+        rows = np.flatnonzero(self.region.contains(sites))
+        keys, first = np.unique(self._keys(sites[rows]), return_index=True)
+        taken = np.fromiter(map(self._taken.__contains__, keys.tolist()), np.bool_, len(keys))
+        free = np.zeros(len(sites), dtype=bool)
+        free[rows[first[~taken]]] = True
         return free
 
     def usable(self, candidates: Floats) -> Floats:
@@ -66,25 +71,44 @@ class Ledger:
         sites = self.snap(candidates)
         return sites[self.is_free(sites)]
 
+    def leftover(self) -> Floats:
+        """Every free point of the lattice: what is left when a method finds no site of its own."""
+        found = [np.empty((0, self.region.dim))]
+        if (lattice := self.lattice) is not None:
+            for start in range(0, lattice.size, _CHUNK):
+                flat = np.arange(start, min(start + _CHUNK, lattice.size))
+                indices = np.column_stack(np.unravel_index(flat, lattice.shape)[::-1])
+                found.append(self.usable(lattice.at(indices)))
+        return np.concatenate(found)
+
     def reserve(self, sites: Floats) -> None:
-        self._pending.update(zip(self._keys(sites), sites.copy(), strict=True))
+        keys, start = self._keys(sites).tolist(), len(self._asked)
+        self._asked.extend(sites)
+        self._pending.update(zip(keys, range(start, len(self._asked)), strict=True))
+        self._taken.update(keys)
 
     def release(self, sites: Floats) -> None:
-        for key in self._keys(sites):
-            self._pending.pop(key, None)
+        freed = self._settle(self._keys(sites).tolist())
+        self._taken.difference_update(freed)
+        self.releases += bool(freed)
 
     def record(self, sites: Floats, values: Floats) -> None:
-        keys = self._keys(sites)
-        for key in keys:
-            self._pending.pop(key, None)
-        self._told.update(keys)
+        keys = self._keys(sites).tolist()
+        self._settle(keys)
+        self._taken.update(keys)
         good = np.isfinite(values)
         self._points.extend(sites[good])
         self._values.extend(values[good])
         self._failed.extend(sites[~good])
 
-    def _keys(self, sites: Floats) -> list[Hashable]:
-        if self.lattice is not None:
-            return list(self.lattice.flat(self.lattice.nearest(sites)).tolist())
-        # Rounded, so that a site still matches after a trip through a text file.
-        return list(map(tuple, np.round(self.region.to_unit(sites), 8).tolist()))
+    def _settle(self, keys: list[int]) -> list[int]:
+        """End the wait for these keys, and return those that were pending."""
+        settled = [key for key in keys if self._pending.pop(key, None) is not None]
+        if settled and not self._pending:
+            self._asked = GrowingArray(self.region.dim)
+        return settled
+
+    def _keys(self, sites: Floats) -> Ints:
+        reach = np.asarray(self._cells.pitch) / 2 + self.region.tolerance
+        near = (sites >= self.region.low - reach) & (sites <= self.region.high + reach)
+        return np.where(near.all(axis=1), self._cells.flat(self._cells.nearest(sites)), _OUTSIDE)
