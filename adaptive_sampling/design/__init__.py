@@ -1,0 +1,1 @@
+"""Choosing fixed sensor sites ahead of time, and the detectors of faulty readings."""

@@ -1,0 +1,88 @@
+"""The k-nearest-neighbour detector: a reading should lie near its neighbours' weighted mean.
+
+This is Algorithm 2 of Buchhorn et al., "Bayesian design for sampling anomalous spatio-temporal
+data" (arXiv:2403.10791), in two forms: for fixed sensors, and for the readings of a survey.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from adaptive_sampling.arrays import Bools, Floats, Ints
+
+_CLOSEST = 0.01  # of the farthest neighbour's distance: keeps coincident sites' weights finite
+_RIDGE = 0.003  # holds down a slope that the neighbours, all in a line, say nothing about
+
+
+def flag_by_neighbours(readings: Floats, limits: Floats, distances: Floats, count: int) -> Bools:
+    """Flag the readings (rows, sensors) that are further than `limits` from their neighbours' mean.
+
+    Readings are deviations from the prior mean. The paper tests all sensors at once, so a fault
+    also condemns the good sensors beside it. Here the wildest of the failing readings is flagged
+    and leaves the neighbourhoods, until none fails.
+    """
+    order = np.argsort(distances, axis=1, kind="stable")
+    return np.asarray(_flag(readings, limits, order, _weights(distances), count))
+
+
+def expectation(offsets: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The reading to expect at each site, and its standard deviation.
+
+    `offsets` (sites, k, dim) lead to each site's neighbours, whose readings are `values`. A survey
+    has no training data to give the deviation, so it is the neighbours' own scatter about a plane.
+    The plane keeps a slope from hiding a glitch; and the neighbour furthest from it is dropped, so
+    that a peak does not hide one either.
+    """
+    distances = np.linalg.norm(offsets, axis=2)
+    reach = np.maximum(distances.max(axis=1), np.finfo(float).tiny)[:, None, None]
+    basis = np.concatenate([np.ones_like(offsets[..., :1]), offsets / reach], axis=2)
+    weights = _weights(distances)
+    residuals = _plane(basis, weights, values)[1]
+    weights[np.arange(len(values)), np.abs(residuals).argmax(axis=1)] = 0
+    expected, residuals, leverage = _plane(basis, weights, values)
+    freedom = max(values.shape[1] - basis.shape[2] - 2, 1)
+    return expected, np.sqrt((residuals**2 * (weights > 0)).sum(axis=1) / freedom * (1 + leverage))
+
+
+def _weights(distances: Floats) -> Floats:
+    farthest = np.maximum(distances.max(axis=1, keepdims=True), np.finfo(float).tiny)
+    return np.asarray(1 / np.maximum(distances / farthest, _CLOSEST))
+
+
+def _plane(basis: Floats, weights: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Weighted planes: their values at the origin, their residuals, and the origin's leverage."""
+    weighted = (basis * (weights / weights.sum(axis=1, keepdims=True))[..., None]).swapaxes(1, 2)
+    ridge = np.diag([0.0] + [_RIDGE] * (basis.shape[2] - 1))
+    smoother = np.linalg.solve(weighted @ basis + ridge, weighted)
+    terms = smoother @ values[..., None]
+    return terms[:, 0, 0], values - (basis @ terms)[..., 0], (smoother[:, 0] ** 2).sum(axis=1)
+
+
+@njit(cache=True, nogil=True)
+def _flag(readings: Floats, limits: Floats, order: Ints, weights: Floats, count: int) -> Bools:
+    rows, sensors = readings.shape
+    flags = np.zeros((rows, sensors), dtype=np.bool_)
+    for row in range(rows):
+        while True:
+            wildest, size = -1, -1.0
+            for i in range(sensors):
+                if flags[row, i]:
+                    continue
+                total, weight, found = 0.0, 0.0, 0
+                for rank in range(sensors):
+                    j = order[i, rank]
+                    if j != i and not flags[row, j]:
+                        total += weights[i, j] * readings[row, j]
+                        weight += weights[i, j]
+                        found += 1
+                        if found == count:
+                            break
+                expected = total / weight if found else 0.0
+                reading = readings[row, i]
+                if abs(reading - expected) > limits[row, i] and abs(reading) > size:
+                    wildest, size = i, abs(reading)
+            if wildest < 0:
+                break
+            flags[row, wildest] = True
+    return flags
