@@ -1,0 +1,172 @@
+"""Measure without stopping: each reading is matched to the pose at its time stamp."""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from threading import Event
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from adaptive_sampling.arrays import Floats, GrowingArray
+from adaptive_sampling.drivers.protocols import Mover, Reading, Sensor
+from adaptive_sampling.errors import Cancelled, DriverFault, InputError, ReadingFailed
+from adaptive_sampling.geometry.leg import joined
+
+_log = logging.getLogger(__name__)
+
+Passing = Callable[[float, Floats, int], None]
+"""Takes a time stamp, the position at that time, and the index of the vertex being made for."""
+
+Record = Callable[[Floats, Floats, Reading | None], None]
+"""Takes a hop, where its site was measured, and the reading if there is one."""
+
+
+@runtime_checkable
+class Cruising(Mover, Protocol):
+    """A mover that can report its positions as it passes through them."""
+
+    def cruise(self, path: Floats, passing: Passing, cancel: Event) -> Floats:
+        """Like `move`, but call `passing` for each new position. It may raise to end the move."""
+
+
+@runtime_checkable
+class Streaming(Protocol):
+    """A sensor that measures all the time, and stamps its readings on the mover's clock."""
+
+    def read_near(self, stamp: float, cancel: Event) -> tuple[float, Reading]:
+        """The reading made nearest to `stamp` that was not given out before, and its own stamp."""
+
+
+class Flyby:
+    """Takes one reading for each site, as the mover passes it.
+
+    A `Streaming` sensor gives the reading nearest in time to the closest approach. Any other is
+    triggered there, and its reading is dated halfway through the time that it took. A site has
+    no reading if that places it further than `within` from the site.
+    """
+
+    def __init__(self, mover: Mover, sensor: Sensor, within: float) -> None:
+        if not isinstance(mover, Cruising):
+            raise InputError("'flyby' needs a mover that can measure without stopping")
+        self.mover, self.sensor, self.within = mover, sensor, within
+
+    def measure(self, hops: list[Floats], record: Record, cancel: Event) -> None:
+        """Travel the hops as one move. If it ends early, the readings so far are still recorded."""
+        leg = _Passage(self, hops, record)
+        try:
+            self.mover.cruise(joined(hops).path, leg.passing, cancel)
+            leg.finish(cancel)
+        except BaseException:
+            leg.abandoned.set()
+            with suppress(DriverFault):  # the rig stops it again, and reports a failure to
+                self.mover.stop()
+            leg.salvage()
+            raise
+        finally:
+            leg.reader.shutdown()
+
+
+class _Track:
+    """Stamped positions. One thread adds to it, and any may read `latest`."""
+
+    def __init__(self, dim: int) -> None:
+        self._rows = GrowingArray(1 + dim)
+        self.latest = (-np.inf, np.zeros(dim))
+
+    def add(self, stamp: float, position: Floats) -> None:
+        if stamp > self.latest[0]:
+            self._rows.extend([stamp, *position])
+            self.latest = (stamp, position)
+
+    def at(self, stamp: float) -> Floats:
+        """Interpolated. Before the first stamp and after the last, the mover was at rest."""
+        stamps, *axes = self._rows.rows.T
+        return np.array([np.interp(stamp, stamps, axis) for axis in axes])
+
+    def closest(self, site: Floats, since: float) -> float:
+        """The time of the closest approach to `site`, from about `since` on."""
+        rows = self._rows.rows
+        rows = rows[max(int(np.searchsorted(rows[:, 0], since)) - 1, 0) :]
+        steps = np.diff(rows, axis=0, append=rows[-1:])
+        lengths = np.maximum((steps[:, 1:] ** 2).sum(axis=1), np.finfo(float).tiny)
+        shares = np.clip(((site - rows[:, 1:]) * steps[:, 1:]).sum(axis=1), 0, lengths) / lengths
+        nearest = rows + shares[:, np.newaxis] * steps
+        return float(nearest[np.linalg.norm(nearest[:, 1:] - site, axis=1).argmin(), 0])
+
+
+class _Passage:
+    """One leg. The sensor is read in a thread of its own, so that it never holds up steering."""
+
+    def __init__(self, flyby: Flyby, hops: list[Floats], record: Record) -> None:
+        self.reader, self.abandoned = ThreadPoolExecutor(1, "flyby"), Event()
+        self._sensor, self._within, self._record = flyby.sensor, flyby.within, record
+        self._track = _Track(hops[0].shape[1])
+        vertices = np.cumsum([len(hop) - 1 for hop in hops])
+        self._ahead = deque(zip(vertices, hops, strict=True))
+        self._reading: deque[tuple[Floats, Future[tuple[float, Reading | None]]]] = deque()
+        self._passed = -np.inf
+
+    def passing(self, stamp: float, position: Floats, ahead: int) -> None:
+        before = self._track.latest[1]
+        self._track.add(stamp, position)
+        while self._ahead and self._ahead[0][0] < ahead:
+            site = self._ahead[0][1][-1]
+            if np.linalg.norm(position - site) < np.linalg.norm(before - site):
+                break  # a mover turns for the next vertex before it is closest to this one
+            self._trigger()
+        while self._reading and self._reading[0][1].done():
+            if self._reading[0][1].result()[0] > stamp:
+                break  # the pose to match it to is yet to come
+            self._record_next()
+
+    def finish(self, cancel: Event) -> None:
+        """The mover is at rest on the last site."""
+        while self._ahead:
+            self._trigger()
+        while self._reading:
+            if wait([self._reading[0][1]], 0.02).done:
+                self._record_next()
+            elif cancel.is_set():
+                raise Cancelled
+
+    def salvage(self) -> None:
+        """Record the readings that were complete, and that the track so far can place."""
+        with suppress(Cancelled):
+            while self._reading and self._reading[0][1].exception() is None:
+                if self._reading[0][1].result()[0] > self._track.latest[0]:
+                    break
+                self._record_next()
+
+    def _trigger(self) -> None:
+        _, hop = self._ahead.popleft()
+        self._passed = self._track.closest(hop[-1], self._passed)
+        self._reading.append((hop, self.reader.submit(self._read, hop[-1], self._passed)))
+
+    def _read(self, site: Floats, passed: float) -> tuple[float, Reading | None]:
+        if self.abandoned.is_set():
+            raise Cancelled
+        try:
+            if isinstance(self._sensor, Streaming):
+                return self._sensor.read_near(passed, self.abandoned)
+            began, position = self._track.latest
+            if np.linalg.norm(position - site) > self._within:
+                raise ReadingFailed("the sensor was not ready in time")
+            reading = self._sensor.read(position, self.abandoned)
+            return (began + self._track.latest[0]) / 2, reading
+        except ReadingFailed as error:
+            _log.info("no reading at %s: %s", site.tolist(), error)
+            return passed, None
+
+    def _record_next(self) -> None:
+        stamp, reading = self._reading[0][1].result()
+        hop, _ = self._reading.popleft()
+        position = self._track.at(stamp)
+        if reading is not None and (miss := np.linalg.norm(position - hop[-1])) > self._within:
+            _log.info("no reading at %s: the nearest was made %.3g away", hop[-1].tolist(), miss)
+            reading = None
+        self._record(hop, position, reading)
