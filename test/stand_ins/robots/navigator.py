@@ -1,0 +1,63 @@
+"""Our own stand-in for Nav2: NavigateToPose and TF over a rover. It drives straight at its goal."""
+
+import math
+
+import numpy as np
+import shapely
+from nav2_msgs.action import NavigateToPose
+from scipy.spatial.transform import Rotation
+from stand_ins.robots.simulation import OneGoalServer, Tree, rotation_of, yawed
+
+ODOM, ODOM_YAW = np.array([0.7, -1.1, 0.0]), 0.6  # where odom lies in map
+PROBE = [0.3, 0.1, 0.2]
+
+
+class Navigator(OneGoalServer):
+    """Succeeds as soon as it is within `reach` of the goal, while the rover is still rolling."""
+
+    def __init__(self, simulation):
+        super().__init__(simulation, NavigateToPose, "navigate_to_pose")
+        self.reach, self.abort_with, self.localised, self.crashing = 0.1, None, True, False
+        self._simulation, self._rover = simulation, simulation.body
+        self._tree = Tree(
+            simulation,
+            ("base_footprint", "base_link", [0, 0, 0.1], yawed(0)),
+            ("base_link", "probe", PROBE, yawed(1)),
+        )
+        self._to_odom = Rotation.from_quat(yawed(-ODOM_YAW)).as_matrix()
+        self._steps = 0
+
+    def tick(self):
+        rover, now = self._rover, self._simulation.time
+        self._steps += 1
+        if self.localised and self._steps % 5 == 0:  # post-dated, as AMCL does it
+            self._tree.publish(now + 1, ("map", "odom", ODOM, yawed(ODOM_YAW)))
+        in_odom = self._to_odom @ (rover.position - ODOM)
+        self._tree.publish(now, ("odom", "base_footprint", in_odom, yawed(rover.yaw - ODOM_YAW)))
+        command = None if self.goal is None else self._navigate(self.goal.request.pose)
+        rover.command = np.zeros(4) if command is None else np.array([command[0], 0, 0, command[1]])
+
+    def _navigate(self, goal):
+        target = np.array([goal.pose.position.x, goal.pose.position.y])
+        if self.goal.is_cancel_requested:
+            return self._end("canceled")
+        if goal.header.frame_id != "map":
+            return self._end("abort", 9002)
+        if any(shapely.Point(target).within(obstacle) for obstacle in self._rover.obstacles):
+            return self._end("abort", 206)
+        if self._rover.moving and self.abort_with is not None:
+            return self._end("abort", self.abort_with)
+        if self._rover.moving and self.crashing:
+            return self.vanish()
+        way = target - self._rover.position[:2]
+        there = np.linalg.norm(way) < self.reach
+        if not self.localised:
+            return 0.0, 0.5  # it turns on the spot, to find itself
+        yaw = rotation_of(goal.pose.orientation).as_rotvec()[2] if there else np.arctan2(*way[::-1])
+        error = math.remainder(yaw - self._rover.yaw, math.tau)
+        if there and abs(error) < 0.1:
+            return self._end("succeed")
+        return 0.6 * (not there and abs(error) < 0.3), np.clip(4 * error, -1.5, 1.5)
+
+    def _end(self, ending, code=0):
+        self.finish(ending, NavigateToPose.Result(error_code=code))
