@@ -42,5 +42,12 @@ setup(
         "tqdm>=4.66",
     ],
     extras_require={**EXTRAS, "all": sorted({item for extra in EXTRAS.values() for item in extra})},
-    entry_points={"console_scripts": ["adaptive-sampling = adaptive_sampling.cli:main"]},
+    entry_points={
+        "console_scripts": [
+            "adaptive-sampling = adaptive_sampling.cli:main",
+            "driver_node = adaptive_sampling.ros.main:driver",
+            "estimator_node = adaptive_sampling.ros.main:estimator",
+            "planner_node = adaptive_sampling.ros.main:planner",
+        ]
+    },
 )

@@ -32,6 +32,12 @@ class Cancelled(Exception):
     """A move or reading was given up because a stop was asked for."""
 
 
+def one_line(error: BaseException) -> str:
+    """The error's message, with its type in front unless it was written for users."""
+    text = " ".join(str(error).splitlines())
+    return text if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {text}"
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is not one of `known`, and suggest the nearest."""
     choices = sorted(known)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from threading import Event
 
 import click
 
@@ -15,6 +13,7 @@ from adaptive_sampling.errors import RunError
 from adaptive_sampling.mission.journal import Journal
 from adaptive_sampling.mission.loop import MissionLoop
 from adaptive_sampling.mission.mission import Mission
+from adaptive_sampling.mission.signals import cancelling_on_signals
 from adaptive_sampling.views.conduct import conduct
 from adaptive_sampling.views.progress_bar import ProgressBar
 from adaptive_sampling.views.results import describe
@@ -49,24 +48,10 @@ def _survey(journal: Journal, rigs: dict[str, Rig], new: bool) -> None:
     bar = ProgressBar()
     loop = MissionLoop(journal, rigs, bar)
     try:
-        with _cancelling_on_signals(loop.cancel):
+        with cancelling_on_signals(loop.cancel):
             summary = conduct(loop, journal, new)
     finally:
         bar.close()
     click.echo(describe(summary, journal.folder))
     if summary["ended"] == "cancelled":
         raise RunError(f"stopped early; continue with: adaptive-sampling resume {journal.folder}")
-
-
-@contextmanager
-def _cancelling_on_signals(cancel: Event) -> Iterator[None]:
-    """A second Ctrl-C does no more than the first: it must not cut short the stop of a machine."""
-    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-    # Under nohup, a closed terminal is no reason to stop.
-    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
-    previous = [signal.signal(number, lambda *_: cancel.set()) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, handler)

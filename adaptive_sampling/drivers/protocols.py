@@ -55,6 +55,22 @@ class Staged(Protocol):
 
 
 @runtime_checkable
+class Resumable(Protocol):
+    """A mover that can lose its frame between two runs, as a gantry without homing does."""
+
+    def resume(self, position: Floats) -> None:
+        """An interrupted run left off at `position`. Raise `DriverFault` if the frame is lost."""
+
+
+@runtime_checkable
+class Holding(Protocol):
+    """A mover that can be taken away in the middle of a reading, as a drone can."""
+
+    def confirm(self) -> None:
+        """Raise `DriverFault` if it may have left the place that `move` reported."""
+
+
+@runtime_checkable
 class Simulated(Protocol):
     """A mover that keeps its own rig time, and has no real place to be found at."""
 
@@ -76,6 +92,12 @@ class SensorInfo:
     dwell: float = 0.0  # the seconds that a reading is expected to take
     axis: Floats | None = None  # for vector readings: each element's frequency, or the like
     axis_unit: str = ""
+    background: Floats | None = None  # for spectra: the corrections to each element, in dB
+    probe_factor: Floats | None = None
+
+
+VECTOR_FIELDS = ("axis", "background", "probe_factor")
+"""The fields of `SensorInfo` that hold arrays."""
 
 
 @dataclass(frozen=True, eq=False)

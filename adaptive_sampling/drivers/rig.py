@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import time
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from threading import Event
@@ -13,19 +14,30 @@ import numpy as np
 
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.driver import Briefing, LegEnd, Report, RobotInfo
-from adaptive_sampling.drivers.protocols import Mover, Sensor, Simulated, Staged
+from adaptive_sampling.drivers.flyby import Flyby
+from adaptive_sampling.drivers.protocols import (
+    Holding,
+    Mover,
+    Reading,
+    Resumable,
+    Sensor,
+    Simulated,
+    Staged,
+)
 from adaptive_sampling.drivers.sample import Sample, Status
 from adaptive_sampling.errors import (
     Cancelled,
     DriverFault,
-    InputError,
     ReadingFailed,
     Unreachable,
+    one_line,
 )
 from adaptive_sampling.geometry.leg import Leg, hops, part_travelled
 from adaptive_sampling.geometry.region import Region
 
 _log = logging.getLogger(__name__)
+
+_WARNINGS = 3  # missed sites of each kind that are reported without --verbose
 
 
 class Rig:
@@ -43,17 +55,24 @@ class Rig:
         sensor: Sensor,
         clock: Callable[[], float] = time.monotonic,
         stamp: Callable[[], float] = time.time,
+        flyby: float | None = None,
     ) -> None:
         self.name, self.region, self.mover, self.sensor = name, region, mover, sensor
         self._clock = mover.clock if isinstance(mover, Simulated) else clock
         self._stamp = stamp
+        self._flyby = None if flyby is None else Flyby(mover, sensor, flyby)
         self._sequence, self._epoch = 0, 0.0
+        self._misses: Counter[str] = Counter()
         self._trail = np.zeros((1, region.dim))
 
     def connect(self, briefing: Briefing, cancel: Event) -> RobotInfo:
         description = self.mover.connect()
+        if isinstance(self.mover, Resumable) and briefing.position is not None:
+            self.mover.resume(briefing.position)
+        for line in self.region.outline():  # find out now, not an hour into the scan
+            self.mover.check(line)
         sensor = self.sensor.connect()
-        dwell = sensor.dwell
+        dwell = 0.0 if self._flyby else sensor.dwell
         if isinstance(self.mover, Simulated):
             dwell = self.mover.dwell
             if briefing.position is not None:
@@ -71,8 +90,13 @@ class Rig:
         fault = ""
         try:
             with self._stopping():
-                on_path = True
-                for hop in self._checked_hops(leg):
+                pieces, on_path = self._checked_hops(leg), True
+                if self._flyby:
+                    pieces, on_path = (
+                        self._fly(self._flyby, pieces, deadline, report, cancel),
+                        False,
+                    )
+                for hop in pieces:
                     if cancel.is_set():
                         raise Cancelled
                     if self._time() >= deadline:
@@ -82,11 +106,9 @@ class Rig:
                     report([sample])
         except Cancelled:
             pass
-        except (DriverFault, InputError) as error:
-            fault = str(error)
         except Exception as error:  # a plug-in's bug must still end in a stop and a named cause
             _log.debug("%s failed", self.name, exc_info=True)
-            fault = f"{type(error).__name__}: {error}"
+            fault = one_line(error)
         return LegEnd(self._trail, self._time(), fault)
 
     def acknowledge(self, sequence: int) -> None:
@@ -125,38 +147,67 @@ class Rig:
         self.mover.check(path)
         return path
 
+    def _fly(
+        self, flyby: Flyby, pieces: list[Floats], deadline: float, report: Report, cancel: Event
+    ) -> list[Floats]:
+        """Measure without stopping. Returns the hops that are left if the way was barred."""
+        left = deque(pieces)
+
+        def record(hop: Floats, position: Floats, reading: Reading | None) -> None:
+            left.popleft()
+            self._trail = np.vstack([self._trail, hop[1:-1], position])
+            report([self._sample(hop[-1], reading)])
+            if left and self._time() >= deadline:
+                raise Cancelled
+
+        try:
+            flyby.measure(pieces, record, cancel)
+        except (Cancelled, Unreachable) as error:
+            self._stopped_on(left[0] if left else pieces[-1][[-1, -1]])
+            if isinstance(error, Cancelled):
+                raise
+        return list(left)
+
     def _visit(self, hop: Floats, cancel: Event) -> Sample:
-        status, value, vector = Status.OK, math.nan, None
+        reading, status = None, Status.FAILED
         try:
             position = self.mover.move(hop, cancel)
             self._trail = np.vstack([self._trail, hop[1:-1], position])
             reading = self.sensor.read(position, cancel)
-            if reading.vector is not None:
-                vector = np.array(reading.vector, dtype=np.float64).ravel()
-            if not math.isfinite(reading.value) or not (
-                vector is None or np.isfinite(vector).all()
-            ):
-                raise ReadingFailed("the reading is not finite")
-            value = float(reading.value)
+            if isinstance(self.mover, Holding):
+                self.mover.confirm()
         except Unreachable as error:
-            _log.info("%s cannot reach %s: %s", self.name, hop[-1].tolist(), error)
+            self._missed("cannot reach", hop[-1], error)
             status = Status.UNREACHABLE
             self._stopped_on(hop)
         except ReadingFailed as error:
-            _log.info("%s has no reading at %s: %s", self.name, hop[-1].tolist(), error)
-            status = Status.FAILED
+            self._missed("has no reading at", hop[-1], error)
         except Cancelled:
             if len(self._trail) == 1:
                 self.mover.stop()
                 self._stopped_on(hop)
             raise
+        return self._sample(hop[-1], reading, status)
+
+    def _sample(
+        self, site: Floats, reading: Reading | None, status: Status = Status.FAILED
+    ) -> Sample:
+        """The sample at the trail's end. It has `status` unless the reading is a good one."""
+        value, vector = math.nan, None
+        if reading is not None:
+            if reading.vector is not None:
+                vector = np.array(reading.vector, dtype=np.float64).ravel()
+            if math.isfinite(reading.value) and (vector is None or np.isfinite(vector).all()):
+                value, status = float(reading.value), Status.OK
+            else:
+                self._missed("has no reading at", site, "it is not finite")
         path, self._trail = self._trail, self._trail[-1:]
         sample = Sample(
             robot=self.name,
             sequence=self._sequence,
             time=self._time(),
             stamp=self._stamp(),
-            site=hop[-1],
+            site=site,
             position=path[-1],
             status=status,
             value=value,
@@ -165,6 +216,11 @@ class Rig:
         )
         self._sequence += 1
         return sample
+
+    def _missed(self, what: str, site: Floats, why: object) -> None:
+        self._misses[what] += 1
+        level = logging.WARNING if self._misses[what] <= _WARNINGS else logging.INFO
+        _log.log(level, "%s %s %s: %s", self.name, what, site.round(6).tolist(), why)
 
     def _stopped_on(self, hop: Floats) -> None:
         self._trail = np.vstack([self._trail, part_travelled(hop, self.mover.position())[1:]])

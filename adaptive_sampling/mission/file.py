@@ -17,7 +17,7 @@ from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.mission.mission import Mission, Part, Robot
 from adaptive_sampling.mission.region import RegionSection
 from adaptive_sampling.mission.stopping import Stop
-from adaptive_sampling.options import Limit, OptionError, located, plain, read_options
+from adaptive_sampling.options import Limit, OptionError, Positive, located, plain, read_options
 
 Named = str | Mapping[str, Any]
 
@@ -35,11 +35,13 @@ class RobotSection:
         name: Letters, digits and underscores. Over ROS it is the driver's namespace.
         mover: The mover's `name` and its options.
         sensor: The sensor's `name` and its options.
+        flyby: Measure without stopping, and accept a reading made within this distance of its site.
     """
 
     name: str = "robot"
     mover: Named
     sensor: Named
+    flyby: Positive | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +121,10 @@ def _robot(section: RobotSection, taken: list[str], region: Region, base: Path |
             with located(kind):
                 registry.make(kind, part.name, part.options, region=region, seed=0)
         parts.append(part)
-    return Robot(section.name, *parts)
+    mover, sensor = parts
+    if section.flyby and not hasattr(registry.find("mover", mover.name), "cruise"):
+        raise OptionError(("flyby",), f"the mover '{mover.name}' cannot measure without stopping")
+    return Robot(section.name, mover, sensor, section.flyby)
 
 
 def _part(

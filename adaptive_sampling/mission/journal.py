@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,9 @@ import numpy as np
 from adaptive_sampling import __version__
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.driver import LegEnd, RobotInfo
-from adaptive_sampling.drivers.protocols import SensorInfo
+from adaptive_sampling.drivers.protocols import VECTOR_FIELDS, SensorInfo
 from adaptive_sampling.drivers.sample import Sample, Status
-from adaptive_sampling.errors import InputError, RunError
+from adaptive_sampling.errors import DriverFault, InputError, RunError
 from adaptive_sampling.mission.folder import JOURNAL, FolderLock, claim_new, sync
 from adaptive_sampling.mission.mission import Mission
 from adaptive_sampling.options import plain
@@ -71,8 +72,11 @@ class Journal:
         self.folder, self.path = folder, folder / JOURNAL
         self._lock, self._guard = lock, threading.Lock()
         self._connection = _connect(self.path, writable=lock is not None)
-        ((self.mission_id, record),) = self._query("SELECT id, record FROM mission")
-        self.mission = Mission.from_record(json.loads(record))
+        ((self.mission_id, self._record),) = self._query("SELECT id, record FROM mission")
+
+    @cached_property
+    def mission(self) -> Mission:
+        return Mission.from_record(json.loads(self._record))
 
     @classmethod
     def create(cls, folder: Path, mission: Mission) -> Journal:
@@ -142,6 +146,9 @@ class Journal:
         self._write("INSERT INTO moves VALUES (?, ?, ?)", [(robot, end.time, _blob(end.trail))])
 
     def add_robot(self, name: str, info: RobotInfo) -> None:
+        old, new = self.sensors().get(name), info.sensor
+        if old and len(self) and (old.unit != new.unit or plain(old.axis) != plain(new.axis)):
+            raise DriverFault(f"{name}: the sensor's unit or sweep differs from the journal's")
         row = (name, info.mover, json.dumps(plain(info.sensor)))
         self._write("INSERT OR REPLACE INTO robots VALUES (?, ?, ?)", [row])
 
@@ -159,7 +166,7 @@ class Journal:
             "FROM samples WHERE id > ? ORDER BY id LIMIT ?",
             (start, limit),
         )
-        return [_sample(row, self.mission.region.dim) for row in rows]
+        return [_sample(row) for row in rows]
 
     def moves(self) -> list[Move]:
         rows = self._query("SELECT robot, time, path FROM moves ORDER BY rowid")
@@ -171,8 +178,8 @@ class Journal:
         found = {}
         for name, text in self._query("SELECT name, sensor FROM robots ORDER BY rowid"):
             record = json.loads(text)
-            axis = np.array(record.pop("axis")) if "axis" in record else None
-            found[name] = SensorInfo(**record, axis=axis)
+            record.update({key: np.array(record[key]) for key in VECTOR_FIELDS if key in record})
+            found[name] = SensorInfo(**record)
         return found
 
     def estimates(self) -> Floats:
@@ -230,7 +237,8 @@ def _row(sample: Sample) -> tuple[Any, ...]:
     )
 
 
-def _sample(row: Sequence[Any], dim: int) -> Sample:
+def _sample(row: Sequence[Any]) -> Sample:
+    dim = 2 if row[6] is None else 3
     status, value, vector, path = row[10:]
     return Sample(
         robot=row[0],

@@ -19,7 +19,7 @@ import numpy as np
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.driver import Briefing, Driver, LegEnd, RobotInfo
 from adaptive_sampling.drivers.sample import Sample, Status
-from adaptive_sampling.errors import Cancelled, DriverFault, RunError
+from adaptive_sampling.errors import Cancelled, DriverFault, RunError, one_line
 from adaptive_sampling.geometry.leg import Leg, path_length
 from adaptive_sampling.mission.journal import Journal
 from adaptive_sampling.mission.progress import Listener, Progress
@@ -51,9 +51,14 @@ class MissionLoop:
     """
 
     def __init__(
-        self, journal: Journal, drivers: Mapping[str, Driver], listener: Listener | None = None
+        self,
+        journal: Journal,
+        drivers: Mapping[str, Driver],
+        listener: Listener | None = None,
+        cancel: Event | None = None,
+        pause: Event | None = None,
     ) -> None:
-        self.cancel, self.pause = Event(), Event()
+        self.cancel, self.pause = cancel or Event(), pause or Event()
         self._journal, self._mission = journal, journal.mission
         self._stop = journal.mission.stop
         self._listener = listener or Listener()
@@ -79,7 +84,7 @@ class MissionLoop:
         except BaseException as error:
             self._halt()
             with suppress(RunError):  # the journal may be what failed
-                self._journal.add_event("failed", str(error))
+                self._journal.add_event("failed", one_line(error))
             raise
         finally:
             self._close_drivers()
@@ -108,7 +113,7 @@ class MissionLoop:
             if stretches := run.travel.get(robot.name):
                 robot.position, robot.time = stretches[-1].path[-1], stretches[-1].time
                 robot.sequence = sum(isinstance(stretch, Sample) for stretch in stretches)
-        self._listener.recalled(run.samples, self.progress)
+        self._listener.recalled(run.samples)
         return list(run.samples)
 
     def _connect(self, robot: _Robot, history: list[Sample]) -> RobotInfo:
@@ -177,9 +182,7 @@ class MissionLoop:
             end = robot.driver.measure(leg, self._stop.deadline, report, robot.interrupt)
         except Exception as error:
             _log.debug("%s failed", robot.name, exc_info=True)
-            end = LegEnd(
-                np.empty((0, self._mission.region.dim)), robot.time, str(error) or repr(error)
-            )
+            end = LegEnd(np.empty((0, self._mission.region.dim)), robot.time, one_line(error))
         self._inbox.put((robot, end))
 
     def _receive(self) -> None:

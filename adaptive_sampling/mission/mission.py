@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from adaptive_sampling import registry
@@ -32,6 +32,7 @@ class Robot:
     name: str
     mover: Part
     sensor: Part
+    flyby: float | None = None
 
     @property
     def needs_ros(self) -> bool:
@@ -58,6 +59,11 @@ class Mission:
     @property
     def labels(self) -> bool:
         return any(part.options.get("labels") for part in (self.planner, self.estimator))
+
+    def seeded(self, seed: int) -> Mission:
+        return replace(
+            self, planner=Part(self.planner.name, {**self.planner.options, "seed": seed})
+        )
 
     def robot(self, name: str) -> Robot:
         robots = {robot.name: robot for robot in self.robots}
@@ -86,7 +92,7 @@ class Mission:
         context = {"region": self.region, "seed": self.seed, "node": node}
         mover = registry.make("mover", robot.mover.name, robot.mover.options, **context)
         sensor = registry.make("sensor", robot.sensor.name, robot.sensor.options, **context)
-        return Rig(robot.name, self.region, mover, sensor, clock, stamp)
+        return Rig(robot.name, self.region, mover, sensor, clock, stamp, robot.flyby)
 
     def simulator(self) -> SimSensor | None:
         """The first simulated sensor, which knows the true field."""
@@ -108,8 +114,8 @@ class Mission:
             estimator=Part(**record["estimator"]),
             stop=Stop(**record["stop"]),
             robots=tuple(
-                Robot(robot["name"], Part(**robot["mover"]), Part(**robot["sensor"]))
-                for robot in record["robots"]
+                Robot(r["name"], Part(**r["mover"]), Part(**r["sensor"]), r.get("flyby"))
+                for r in record["robots"]
             ),
             grid=Grid(**{key: tuple(value) for key, value in record["grid"].items()}),
             text=record["text"],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,12 +16,21 @@ class Progress:
     spent: Spent
     share: float  # of the budget that is nearest to running out
     paused: bool = False
+    error: float = math.nan  # the map's estimated error
+
+    def describe(self) -> str:
+        spent = self.spent
+        parts = [f"{spent.samples} samples", f"distance {spent.distance:.4g}"]
+        parts.append(f"rig time {spent.duration:.0f} s")
+        if not math.isnan(self.error):
+            parts.append(f"error about {self.error:.3g}")
+        return ", ".join([*parts, "paused"] if self.paused else parts)
 
 
 class Listener:
     """Override what you need. Calls come from the loop's thread, so keep them short."""
 
-    def recalled(self, samples: Sequence[Sample], progress: Progress) -> None:
+    def recalled(self, samples: Sequence[Sample]) -> None:
         """The run starts, with these samples already in its journal."""
 
     def leg_started(self, robot: str, leg: Leg) -> None:

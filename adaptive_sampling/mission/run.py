@@ -89,6 +89,10 @@ class Run:
 
     @property
     def ending(self) -> Event | None:
-        """How the run last ended; None while it runs, and after it was killed."""
-        last = self.events[-1] if self.events else None
-        return last if last and last.kind in ("completed", "cancelled", "failed") else None
+        return ending_of(self.events)
+
+
+def ending_of(events: list[Event]) -> Event | None:
+    """How a run last ended; None while it runs, and after it was killed."""
+    ended = events and events[-1].kind in ("completed", "cancelled", "failed")
+    return events[-1] if ended else None

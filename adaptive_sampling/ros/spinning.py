@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from threading import Event, Thread
 from typing import Any
 
 import rclpy
+from rclpy.clock import Clock, ClockType
 from rclpy.context import Context
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -59,6 +61,26 @@ def spinning(node: Node) -> Iterator[Node]:
         node.destroy_node()
 
 
+def on_executor(node: Node, function: Callable[[], Any]) -> Any:
+    """Call `function` in the spinning thread: rclpy's clients are not safe to call from another."""
+    outcome: Future[Any] = Future()
+
+    def call() -> None:
+        try:
+            outcome.set_result(function())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    node.executor.create_task(call)
+    wait_until(lambda: wait([outcome], 5 * _POLL).done, 60, f"{node.get_name()} did not spin")
+    return outcome.result()
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
+    """A timer that runs on when simulated time stands still, as a watchdog must."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
 def seconds(node: Node) -> float:
     """The node's time, which is simulated under `use_sim_time`."""
     return float(node.get_clock().now().nanoseconds) / 1e9
@@ -93,7 +115,7 @@ def wait_until(
 
 
 def result_of(future: Any, timeout: float, failure: str, cancel: Event | None = None) -> Any:
-    """The result of a future that a spinning node will complete, with the bounds of `wait_until`."""
+    """The result of a future that a spinning node completes, with the bounds of `wait_until`."""
     done = Event()
     future.add_done_callback(lambda _: done.set())
     wait_until(lambda: future.done() or done.wait(5 * _POLL), timeout, failure, cancel)

@@ -14,11 +14,7 @@ class ProgressBar(Listener):
         self._bar: tqdm | None = None
 
     def progressed(self, progress: Progress) -> None:
-        spent = progress.spent
-        text = f"{spent.samples} samples, distance {spent.distance:.4g}"
-        text += f", rig time {spent.duration:.0f} s"
-        if progress.paused:
-            text += ", paused"
+        text = progress.describe()
         if self._bar is None:
             self._bar = tqdm(
                 desc=text,

@@ -1,0 +1,80 @@
+# make demo | test | bench. Each sets up what it needs, inside the checkout.
+#
+# With a ROS 2 installation sourced, they use it. Otherwise they install ROS wheels into a virtual
+# environment: Kilted by default, or Jazzy with `make test WHEELS=jazzy PYTHON=python3.12`.
+
+SHELL := bash
+PYTHON ?= python3
+WHEELS ?= kilted
+PYTEST_ARGS ?= -n 2 --dist worksteal
+
+ifdef ROS_DISTRO
+  FLAVOUR := sourced-$(ROS_DISTRO)
+  VENV_ARGS := --system-site-packages
+else
+  FLAVOUR := $(WHEELS)
+  ROS_REQUIREMENTS := requirements/ros-$(WHEELS).txt
+  ROS_PREFIX = AMENT_PREFIX_PATH="$$VIRTUAL_ENV" CMAKE_PREFIX_PATH="$$VIRTUAL_ENV"
+  CMAKE_ARGS := -DCMAKE_PROJECT_INCLUDE="$(CURDIR)/requirements/ros-wheels.cmake"
+endif
+
+VENV := .venv$(filter-out -kilted,-$(FLAVOUR))
+BUILD := build/$(FLAVOUR)
+PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
+BASE := requirements/colcon.txt $(ROS_REQUIREMENTS)
+STAND_INS := $(wildcard test/stand_ins/interfaces/*/)
+
+# Discovery stays on this host and in a domain of its own, away from any real robot.
+ACTIVATE = . $(VENV)/bin/activate && unset ROS_STATIC_PEERS ROS_DISCOVERY_SERVER && export \
+  $(ROS_PREFIX) ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$$((1 + $$$$ % 100))
+ENTER = $(ACTIVATE) && . $(BUILD)/install/local_setup.bash
+colcon = $(ACTIVATE) && colcon --log-base $(1)/log build --paths $(2) \
+  --build-base $(1)/build --install-base $(1)/install \
+  --cmake-args --no-warn-unused-cli -DBUILD_TESTING=OFF $(CMAKE_ARGS)
+
+.PHONY: demo test lint bench build stand-ins shell clean
+
+demo: build
+	@$(ENTER) && python -m adaptive_sampling.ros.demo config/demo.yaml
+
+test: lint build stand-ins
+	@$(ENTER) && . $(BUILD)/stand_ins/install/local_setup.bash && pytest $(PYTEST_ARGS)
+
+lint: $(VENV)/.test
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports --no-logo
+
+# BENCH names some of the modules in benchmarks/; by default all run.
+bench: build $(VENV)/.bench
+	@$(ENTER) && python -m benchmarks $(BENCH)
+
+build: $(VENV)/.base
+	@echo "Building both packages with colcon; the first time takes a minute or two."
+	@$(call colcon,$(BUILD),. adaptive_sampling_interfaces)
+
+stand-ins: $(VENV)/.base
+	@$(call colcon,$(BUILD)/stand_ins,$(STAND_INS))
+
+# A shell in which the nodes and `adaptive-sampling` can be run by hand.
+shell: build
+	@$(ENTER) && exec bash
+
+clean:
+	rm -rf build .venv .venv-*
+
+$(VENV)/.base: setup.py $(BASE)
+	@echo "Installing into $(VENV); the first time takes a few minutes."
+	$(PYTHON) -m venv $(VENV_ARGS) $(VENV)
+	$(PIP) $(addprefix -r ,$(BASE)) -e .
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.base $(wildcard requirements/test*.txt requirements/nodeps-*.txt)
+	$(PIP) $(addprefix -r ,$(BASE) $(wildcard requirements/test*.txt)) -e '.[all]'
+	$(PIP) --no-deps $(addprefix -r ,$(wildcard requirements/nodeps-*.txt))
+	@touch $@
+
+$(VENV)/.bench: $(VENV)/.base $(wildcard requirements/bench*.txt)
+	$(PIP) $(addprefix -r ,$(BASE) $(wildcard requirements/bench*.txt)) -e '.[all]'
+	@touch $@

@@ -1,0 +1,28 @@
+"""Turn Ctrl-C, SIGTERM and a closed terminal into an orderly stop."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Event, Thread
+
+
+@contextmanager
+def cancelling_on_signals(cancel: Event) -> Iterator[None]:
+    """A second Ctrl-C does no more than the first: it must not cut short the stop of a machine."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # Under nohup, a closed terminal is no reason to stop.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+
+    def handle(*_: object) -> None:
+        # Not set from here: the interrupted code may be holding the event's lock.
+        Thread(target=cancel.set).start()
+
+    previous = [signal.signal(number, handle) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, previous, strict=True):
+            signal.signal(number, handler)

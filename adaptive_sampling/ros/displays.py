@@ -1,0 +1,133 @@
+"""Standard messages for RViz and Foxglove."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Vector3
+from matplotlib import colormaps
+from sensor_msgs.msg import Image, PointCloud2, PointField
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from adaptive_sampling.arrays import Floats
+from adaptive_sampling.geometry.grid import Grid
+from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.mission.maps import Map
+from adaptive_sampling.ros.messages import point_messages
+
+_MOST_POINTS = 4000  # in one marker or path: each is a Python object
+
+
+def thinned(points: Floats) -> Floats:
+    if len(points) <= _MOST_POINTS:
+        return points
+    return points[np.linspace(0, len(points) - 1, _MOST_POINTS).astype(int)]
+
+
+def survey_markers(header: Any, region: Region, positions: Floats) -> Any:
+    """The region's outline, and where samples were taken."""
+    size = region.scale / 250
+    outline = _lines(header, "region", region.outline(), size / 2, (0.8, 0.8, 0.8))
+    samples = _marker(header, "samples", Marker.POINTS, thinned(positions), size, (1.0, 1.0, 1.0))
+    return _replacing_all(outline, samples)
+
+
+def map_markers(header: Any, field: Map, region: Region) -> Any:
+    """A coarse copy of the map as coloured cells, and the outline of each defect."""
+    grid = field.grid
+    if grid.size > _MOST_POINTS:
+        grid = Grid.spanning(*grid.bounds, _MOST_POINTS * 3 // 4)
+    centres = grid.points()
+    values = field.values.ravel()[field.grid.flat(field.grid.nearest(centres))]
+    known = np.isfinite(values)
+    cells = _marker(header, "map", Marker.CUBE_LIST, centres[known], 1.0, (1.0, 1.0, 1.0))
+    size = np.abs(grid.pitch).tolist()
+    if grid.dim == 2:  # thin tiles, just under the samples
+        size.append(region.scale / 1000)
+        cells.pose.position.z = -2 * size[2]
+    cells.scale = Vector3(x=size[0], y=size[1], z=size[2])
+    alpha = 1.0 if grid.dim == 2 else 0.15
+    cells.colors = [
+        ColorRGBA(r=r, g=g, b=b, a=alpha) for r, g, b, _ in _colours(values[known]).tolist()
+    ]
+    outlines = [
+        np.column_stack([d.outline[:, :2], np.tile(d.centre[2:], (len(d.outline), 1))])
+        for d in field.defects or ()
+    ]
+    return _replacing_all(
+        cells, _lines(header, "defects", outlines, region.scale / 300, (1.0, 0.0, 0.0))
+    )
+
+
+def image(header: Any, grid: Grid, values: Floats) -> Any:
+    """A colour picture with y upwards. Of a 3D map, the middle slice."""
+    plane = values if grid.dim == 2 else values[len(values) // 2]
+    plane = plane[:: -1 if grid.pitch[1] > 0 else 1, :: 1 if grid.pitch[0] > 0 else -1]
+    pixels = (_colours(plane)[..., :3] * 255).astype(np.uint8)
+    height, width = plane.shape
+    data = array("B", pixels.tobytes())
+    return Image(
+        header=header, height=height, width=width, encoding="rgb8", step=3 * width, data=data
+    )
+
+
+def cloud(header: Any, field: Map) -> Any:
+    """Every cell in the region, with the field `value`."""
+    known = np.isfinite(field.values.ravel())
+    rows = np.zeros((int(known.sum()), 4), dtype="<f4")
+    rows[:, : field.grid.dim] = field.grid.points()[known]
+    rows[:, 3] = field.values.ravel()[known]
+    fields = [
+        PointField(name=name, offset=4 * column, datatype=PointField.FLOAT32, count=1)
+        for column, name in enumerate(["x", "y", "z", "value"])
+    ]
+    return PointCloud2(
+        header=header,
+        height=1,
+        width=len(rows),
+        fields=fields,
+        point_step=16,
+        row_step=rows.nbytes,
+        data=array("B", rows.tobytes()),
+        is_dense=True,
+    )
+
+
+def _colours(values: Floats) -> Floats:
+    """RGBA from 0 to 1; black where there is no value."""
+    known = values[np.isfinite(values)]
+    low, span = (known.min(), np.ptp(known)) if len(known) else (0.0, 1.0)
+    return np.asarray(colormaps["viridis"]((values - low) / (span or 1.0)))
+
+
+def _replacing_all(*markers: Any) -> Any:
+    """RViz reports a marker with no points as an error, so those are left out."""
+    clear = Marker(header=markers[0].header, action=Marker.DELETEALL)
+    return MarkerArray(markers=[clear, *(marker for marker in markers if marker.points)])
+
+
+def _lines(
+    header: Any, name: str, lines: Iterable[Floats], width: float, colour: tuple[float, ...]
+) -> Any:
+    ends = [np.repeat(thinned(line), 2, axis=0)[1:-1] for line in lines]
+    points = np.concatenate(ends) if ends else np.empty((0, 2))
+    marker = _marker(header, name, Marker.LINE_LIST, points, width, colour)
+    marker.scale.y = 0.0
+    return marker
+
+
+def _marker(
+    header: Any, name: str, kind: int, points: Floats, size: float, colour: tuple[float, ...]
+) -> Any:
+    return Marker(
+        header=header,
+        ns=name,
+        type=kind,
+        points=point_messages(points),
+        scale=Vector3(x=size, y=size),
+        color=ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0),
+    )

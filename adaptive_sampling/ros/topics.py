@@ -1,0 +1,25 @@
+"""The names and QoS that two nodes must agree on. All names are relative to the namespace."""
+
+from __future__ import annotations
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+RUN_MISSION = "survey/run_mission"
+MISSION = "survey/mission"
+SAMPLES = "survey/samples"
+GET_SAMPLES = "survey/get_samples"
+
+# In each robot's namespace.
+MEASURE_LEG = "measure_leg"
+MANAGE_ROBOT = "manage_robot"
+HEARTBEAT = "heartbeat"
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+# Bounded, so that a slow reader never holds up the planner; it makes up a gap with GetSamples.
+STREAM = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+# An old heartbeat is worse than none, so none is ever resent.
+FRESH = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+FEEDBACK = QoSProfile(depth=100)

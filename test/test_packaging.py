@@ -1,0 +1,54 @@
+"""pip gives a complete tool with no ROS, from a wheel or from a git URL."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from importlib.metadata import version
+from xml.etree import ElementTree
+
+import pytest
+
+from adaptive_sampling import __version__
+from benchmarks.data import CHECKOUT
+
+# Nothing of this environment, its ROS or the checkout may reach the clean one.
+LEAKS = ("PYTHON", "ROS_", "_ROS", "AMENT", "COLCON", "CMAKE", "LD_LIBRARY_PATH", "VIRTUAL_ENV")
+CLEAN = {key: value for key, value in os.environ.items() if not key.startswith(LEAKS)}
+
+
+def run(*command, cwd):
+    result = subprocess.run(command, cwd=cwd, env=CLEAN, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.mark.timeout(1200)
+def test_a_wheel_and_a_git_url_each_install_and_simulate_without_ros(tmp_path):
+    source, tools = tmp_path / "source", tmp_path / "clean/bin"
+    built = shutil.ignore_patterns(".*", "build", "install", "runs", "*.egg-info", "__pycache__")
+    shutil.copytree(CHECKOUT, source, ignore=built)
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for arguments in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "Test"]):
+        run("git", *arguments, cwd=source)
+    run(sys.executable, "-m", "venv", "clean", cwd=tmp_path)
+    pip = [tools / "python", "-m", "pip"]
+    run(*pip, "wheel", "--no-deps", "--wheel-dir", "wheels", source, cwd=tmp_path)
+    (wheel,) = (tmp_path / "wheels").glob("*.whl")
+
+    for name, requirement in (("wheel", wheel), ("git", f"git+{source.as_uri()}")):
+        run(*pip, "install", "--no-compile", requirement, cwd=tmp_path)
+        # SLADS, because it needs the data files too.
+        arguments = ["sample:jacksboro", "--planner", "slads", "--budget", "200", "--out", name]
+        run(tools / "adaptive-sampling", "simulate", *arguments, cwd=tmp_path)
+        assert json.loads((tmp_path / name / "summary.json").read_text())["samples"] == 200
+        node = subprocess.run([tools / "planner_node"], env=CLEAN, capture_output=True, text=True)
+        assert (node.returncode, node.stderr[:26]) == (2, "error: cannot import rclpy")
+        run(*pip, "uninstall", "--yes", "adaptive_sampling", cwd=tmp_path)
+
+
+def test_every_manifest_has_the_same_version():
+    manifests = [CHECKOUT / "package.xml", CHECKOUT / "adaptive_sampling_interfaces/package.xml"]
+    versions = {ElementTree.parse(path).findtext("version") for path in manifests}
+    assert versions == {__version__, version("adaptive_sampling")} == {__version__}
