@@ -9,6 +9,7 @@ NAME = "adaptive_sampling"
 EXTRAS = {
     "scanner": ["pyserial>=3.5", "pyvisa>=1.13", "pyvisa-py>=0.7"],
     "drone": ["pymavlink>=2.4.40", "pyserial>=3.5"],
+    "dask": ["dask[distributed]>=2023.12"],
     "gis": ["pyogrio>=0.7", "rasterio>=1.3"],
 }
 

@@ -7,6 +7,9 @@ from enum import Enum
 
 from adaptive_sampling.arrays import Floats
 
+EARLIER = "_earlier"
+"""The `robot` of samples that were taken before the mission, and read from a file."""
+
 
 class Status(str, Enum):
     """The values are stored in journals and written to samples.csv."""

@@ -15,7 +15,7 @@ from adaptive_sampling.drivers.protocols import Reading, SensorInfo
 from adaptive_sampling.errors import Cancelled, InputError, ReadingFailed
 from adaptive_sampling.formats.fields import read_field
 from adaptive_sampling.geometry.region import Region
-from adaptive_sampling.options import Corners, NonNegative, Point, Positive
+from adaptive_sampling.options import Corners, Fraction, NonNegative, Point, Positive
 
 _log = logging.getLogger(__name__)
 
@@ -90,6 +90,8 @@ class SimSensor:
         field: A field file, or `sample:jacksboro` for the terrain that ships with Matplotlib.
         key: The array, band or column to use, where the file holds several.
         noise: The standard deviation of Gaussian noise, in the field's units.
+        spikes: The share of readings that glitch, by a normal amount whose mean is 5 times, and
+            whose standard deviation is 10 times, the field's standard deviation.
         extent: Stretch the field over this box, or over the `region`. By default it lies where
             its file puts it; a bare array has x = column and y = row.
     """
@@ -102,6 +104,7 @@ class SimSensor:
         field: Path,
         key: str | None = None,
         noise: NonNegative = 0.0,
+        spikes: Fraction = 0.0,
         extent: Corners | Literal["region"] | None = None,
     ) -> None:
         source = read_field(field, key)
@@ -124,6 +127,7 @@ class SimSensor:
             )
         self._name, self._noise = field.name, noise
         self._rng = np.random.default_rng([seed, 1])  # not the planner's stream
+        self._spikes, self._spread = spikes, float(np.nanstd(self.field.values)) if spikes else 0.0
 
     def connect(self) -> SensorInfo:
         size = " x ".join(map(str, self.field.grid.counts))
@@ -133,6 +137,8 @@ class SimSensor:
         value = float(self.field.at(position[np.newaxis])[0])
         if np.isnan(value):
             raise ReadingFailed("the field has no data here")
+        if self._spikes and self._rng.random() < self._spikes:
+            value += self._spread * self._rng.normal(5, 10)
         return Reading(value + self._noise * self._rng.standard_normal())
 
     def close(self) -> None:

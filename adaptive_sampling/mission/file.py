@@ -16,6 +16,7 @@ from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.mission.mission import Mission, Part, Robot
 from adaptive_sampling.mission.region import RegionSection
+from adaptive_sampling.mission.screening import Screening
 from adaptive_sampling.mission.stopping import Stop
 from adaptive_sampling.options import Limit, OptionError, Positive, located, plain, read_options
 
@@ -53,6 +54,7 @@ class MissionFile:
         planner: The planner's `name` and its options.
         estimator: The estimator's `name` and its options. By default `anomaly` for `akm2d`, `jump`
             for `jmp`, `idw` for `slads`, and `auto` for every other planner.
+        screening: Measure suspect readings again. The key alone, or `true`, turns it on.
         stop: When to stop.
         robots: The machines that do the work.
     """
@@ -60,6 +62,7 @@ class MissionFile:
     region: RegionSection
     planner: Named = "auto"
     estimator: Named | None = None
+    screening: Screening | bool | None = False
     stop: Stop
     robots: Annotated[Sequence[RobotSection], Limit("minItems", 1)]
 
@@ -73,7 +76,12 @@ def load_mission(path: Path) -> Mission:
         with located("region"):
             region = file.region.build()
         mission = build_mission(region, file.planner, file.estimator, file.stop, file.robots, base)
-    return replace(mission, text=settings.text)
+        screening = Screening() if file.screening in (True, None) else file.screening
+        if not isinstance(screening, Screening):
+            return replace(mission, text=settings.text)
+        if any(robot.flyby for robot in mission.robots):
+            raise OptionError(("screening",), "stops at every site, so it cannot go with 'flyby'")
+    return replace(mission, text=settings.text, screening=screening)
 
 
 def build_mission(

@@ -43,6 +43,7 @@ CREATE TABLE samples (
     status TEXT NOT NULL, value REAL, vector BLOB, path BLOB NOT NULL,
     UNIQUE (robot, sequence)
 );
+CREATE INDEX faults ON samples (id) WHERE status = 'sensor_fault';
 CREATE TABLE moves (robot TEXT NOT NULL, time REAL NOT NULL, path BLOB NOT NULL);
 CREATE TABLE estimates (samples INTEGER NOT NULL, time REAL NOT NULL, error REAL NOT NULL);
 CREATE TABLE events (stamp REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL);
@@ -142,6 +143,11 @@ class Journal:
     def append(self, samples: Sequence[Sample]) -> None:
         self._write(f"INSERT INTO samples VALUES (NULL{', ?' * 14})", [_row(s) for s in samples])
 
+    def mark_faults(self, samples: Sequence[Sample]) -> None:
+        """The one change ever made to a stored sample. Its reading stays."""
+        rows = [(Status.SENSOR_FAULT.value, s.robot, s.sequence) for s in samples]
+        self._write("UPDATE samples SET status = ? WHERE robot = ? AND sequence = ?", rows)
+
     def add_move(self, robot: str, end: LegEnd) -> None:
         self._write("INSERT INTO moves VALUES (?, ?, ?)", [(robot, end.time, _blob(end.trail))])
 
@@ -167,6 +173,11 @@ class Journal:
             (start, limit),
         )
         return [_sample(row) for row in rows]
+
+    def faults(self) -> list[int]:
+        """The indices of the samples that are marked as sensor faults."""
+        rows = self._query("SELECT id - 1 FROM samples WHERE status = 'sensor_fault' ORDER BY id")
+        return [index for (index,) in rows]
 
     def moves(self) -> list[Move]:
         rows = self._query("SELECT robot, time, path FROM moves ORDER BY rowid")

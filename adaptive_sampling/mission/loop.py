@@ -7,10 +7,9 @@ the journal's writes included, happens in the thread that calls `MissionLoop.run
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
 from threading import Event, Thread
 
@@ -18,13 +17,16 @@ import numpy as np
 
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.driver import Briefing, Driver, LegEnd, RobotInfo
-from adaptive_sampling.drivers.sample import Sample, Status
+from adaptive_sampling.drivers.sample import Sample
 from adaptive_sampling.errors import Cancelled, DriverFault, RunError, one_line
 from adaptive_sampling.geometry.leg import Leg, path_length
 from adaptive_sampling.mission.journal import Journal
 from adaptive_sampling.mission.progress import Listener, Progress
 from adaptive_sampling.mission.run import Run
+from adaptive_sampling.mission.screening import Screen
+from adaptive_sampling.mission.source import Direct, LegSource, tell_samples
 from adaptive_sampling.mission.stopping import Spent
+from adaptive_sampling.planners import Planner
 
 _log = logging.getLogger(__name__)
 
@@ -35,6 +37,7 @@ _POLL = 0.05  # seconds between looks at `cancel` and `pause`
 class _Robot:
     name: str
     driver: Driver
+    info: RobotInfo | None = None
     position: Floats | None = None
     sequence: int = 0
     time: float = 0.0
@@ -64,12 +67,20 @@ class MissionLoop:
         self._listener = listener or Listener()
         self._robots = [_Robot(name, driver) for name, driver in drivers.items()]
         self._inbox: SimpleQueue[tuple[_Robot, Sequence[Sample] | LegEnd]] = SimpleQueue()
-        self._spent = Spent()
+        self._source = self._make_source()
+        self._earlier: list[Sample] = []
+        self._distance = 0.0
         self._fault = ""
 
     @property
+    def spent(self) -> Spent:
+        samples = len(self._source) + sum(len(robot.measured) for robot in self._robots)
+        return Spent(samples, self._distance, max(robot.time for robot in self._robots))
+
+    @property
     def progress(self) -> Progress:
-        return Progress(self._spent, self._stop.share(self._spent), self.pause.is_set())
+        spent = self.spent
+        return Progress(spent, self._stop.share(spent), self.pause.is_set())
 
     def run(self) -> str:
         """Return the stopping rule that was met, "exhausted" or "cancelled".
@@ -92,13 +103,14 @@ class MissionLoop:
         return reason
 
     def _survey(self) -> str:
-        history = self._recall()
-        if reason := self._stop.met(self._spent):
+        run = Run.of(self._journal, vectors=False)
+        self._recall(run)
+        completed = run.ending is not None and run.ending.kind == "completed"
+        if (reason := self._stop.met(self.spent)) and (completed or not self._source.unsettled):
             return reason
         self._journal.add_event("started")
-        infos = [self._connect(robot, history) for robot in self._robots]
-        self._planner = self._mission.make_planner(infos[0].speed, infos[0].dwell)
-        self._tell(history)
+        for robot in self._robots:
+            self._connect(robot)
         for robot in self._robots:
             robot.position = robot.driver.begin(self.cancel)
         reason = self._work()
@@ -106,26 +118,36 @@ class MissionLoop:
             robot.driver.end(self.cancel)
         return reason
 
-    def _recall(self) -> list[Sample]:
-        run = Run.of(self._journal, vectors=False)
-        self._spent = Spent(len(run.samples), run.distance, run.duration)
+    def _make_source(self) -> LegSource:
+        mission, budget = self._mission, self._stop.samples
+        if mission.screening is None:
+            return Direct(budget, self._make_planner)
+        return Screen(mission.screening, mission.region, budget, self._make_planner, self._reject)
+
+    def _make_planner(self) -> Planner:
+        info = next(robot.info for robot in self._robots if robot.info is not None)
+        planner = self._mission.make_planner(info.speed, info.dwell)
+        tell_samples(planner, self._earlier)
+        return planner
+
+    def _recall(self, run: Run) -> None:
+        self._distance, self._earlier = run.distance, run.earlier
         for robot in self._robots:
             if stretches := run.travel.get(robot.name):
                 robot.position, robot.time = stretches[-1].path[-1], stretches[-1].time
                 robot.sequence = sum(isinstance(stretch, Sample) for stretch in stretches)
         self._listener.recalled(run.samples)
-        return list(run.samples)
+        self._source.recall(run.measured)
 
-    def _connect(self, robot: _Robot, history: list[Sample]) -> RobotInfo:
+    def _connect(self, robot: _Robot) -> None:
         briefing = Briefing(
             self._journal.mission_id, self._mission.seed, robot.sequence, robot.time, robot.position
         )
-        info = robot.driver.connect(briefing, self.cancel)
-        self._journal.add_robot(robot.name, info)
-        self._store([(robot, sample) for sample in info.unsaved])
-        history.extend(info.unsaved)
+        robot.info = robot.driver.connect(briefing, self.cancel)
+        self._journal.add_robot(robot.name, robot.info)
+        self._store([(robot, sample) for sample in robot.info.unsaved])
+        self._source.recall(robot.info.unsaved)
         robot.measured.clear()
-        return info
 
     def _work(self) -> str:
         while True:
@@ -139,7 +161,7 @@ class MissionLoop:
             if all(robot.leg is None for robot in self._robots):
                 if self._fault:
                     raise DriverFault(self._fault)
-                if reason := reason or self._stop.met(self._spent):
+                if reason := reason or self._stop.met(self.spent):
                     return reason
                 if self.cancel.is_set():
                     raise Cancelled
@@ -147,14 +169,15 @@ class MissionLoop:
 
     def _dispatch(self, robot: _Robot) -> str | None:
         """Send the robot on its next leg, or say why there is none."""
-        promised = self._promised()
-        if reason := self._stop.met(promised):
-            return reason
+        spent = self.spent
+        if limit := self._stop.met(replace(spent, samples=0)):
+            return limit
         assert robot.position is not None
-        wanted = self._planner.ask(robot.position)
+        reason = self._stop.met(spent)
+        wanted = self._source.ask(robot.name, robot.position, closing=reason is not None)
         if wanted is None:
-            return "exhausted"
-        leg = self._stop.affordable(wanted, promised)
+            return reason or "exhausted"
+        leg = self._stop.affordable(wanted, spent.distance + self._distance_to_come())
         self._release(wanted, 0 if leg is None else len(leg.sites))
         if leg is None:
             return "distance"
@@ -165,14 +188,9 @@ class MissionLoop:
         self._listener.leg_started(robot.name, leg)
         return None
 
-    def _promised(self) -> Spent:
-        """What will have been spent once the legs under way are done."""
-        samples, distance = self._spent.samples, self._spent.distance
-        for robot in self._robots:
-            if robot.leg is not None:
-                samples += len(robot.leg.sites) - len(robot.measured)
-                distance += robot.leg.length - sum(path_length(s.path) for s in robot.measured)
-        return Spent(samples, distance, self._spent.duration)
+    def _distance_to_come(self) -> float:
+        busy = [(robot.leg, robot.measured) for robot in self._robots if robot.leg is not None]
+        return sum(leg.length - sum(path_length(s.path) for s in done) for leg, done in busy)
 
     def _drive(self, robot: _Robot, leg: Leg) -> None:
         def report(samples: Sequence[Sample]) -> None:
@@ -211,7 +229,7 @@ class MissionLoop:
             robot.time = sample.time
         for robot in {robot for robot, _ in arrivals}:
             robot.driver.acknowledge(robot.sequence)
-        self._spend(len(samples), sum(path_length(sample.path) for sample in samples))
+        self._distance += sum(path_length(sample.path) for sample in samples)
         self._listener.stored(samples)
 
     def _finish(self, robot: _Robot, leg: Leg, end: LegEnd) -> None:
@@ -222,26 +240,19 @@ class MissionLoop:
         if len(end.trail):
             robot.position = end.trail[-1]
         robot.time = max(robot.time, end.time)
-        self._spend(0, path_length(end.trail))
+        self._distance += path_length(end.trail)
         # Told a leg at a time, so that the plan does not depend on how reports were batched.
         measured, robot.measured = robot.measured, []
-        self._tell(measured)
+        self._source.tell(measured)
         self._release(leg, len(measured))
 
-    def _spend(self, samples: int, distance: float) -> None:
-        duration = max(self._spent.duration, *(robot.time for robot in self._robots))
-        self._spent = Spent(
-            self._spent.samples + samples, self._spent.distance + distance, duration
-        )
-
-    def _tell(self, samples: Sequence[Sample]) -> None:
-        if samples:
-            values = [s.value if s.status is Status.OK else math.nan for s in samples]
-            self._planner.tell(np.array([sample.site for sample in samples]), np.array(values))
+    def _reject(self, faults: list[Sample]) -> None:
+        self._journal.mark_faults(faults)
+        self._listener.rejected(faults)
 
     def _release(self, leg: Leg, visited: int) -> None:
         if visited < len(leg.sites):
-            self._planner.release(leg.sites[visited:])
+            self._source.release(leg.sites[visited:])
 
     def _halt(self) -> None:
         """After an error: stop the robots that are still moving, and keep what they report."""

@@ -14,6 +14,7 @@ from adaptive_sampling.errors import InputError, unknown
 from adaptive_sampling.estimators import Estimator, make_estimator
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.mission.screening import Screening
 from adaptive_sampling.mission.stopping import Stop
 from adaptive_sampling.options import plain
 from adaptive_sampling.planners import Planner, make_planner
@@ -51,6 +52,7 @@ class Mission:
     robots: tuple[Robot, ...]
     grid: Grid
     text: str = ""  # the mission file as it was written
+    screening: Screening | None = None
 
     @property
     def seed(self) -> int:
@@ -119,6 +121,7 @@ class Mission:
             ),
             grid=Grid(**{key: tuple(value) for key, value in record["grid"].items()}),
             text=record["text"],
+            screening=Screening(**record["screening"]) if record.get("screening") else None,
         )
 
     def _with_hints(self, kind: registry.Kind, part: Part, hints: dict[str, Any]) -> dict[str, Any]:

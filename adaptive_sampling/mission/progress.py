@@ -39,5 +39,8 @@ class Listener:
     def stored(self, samples: Sequence[Sample]) -> None:
         """These samples are now on disk."""
 
+    def rejected(self, samples: Sequence[Sample]) -> None:
+        """These samples, stored as good, are now marked as sensor faults."""
+
     def progressed(self, progress: Progress) -> None:
         """Called many times a second, whether or not anything has changed."""

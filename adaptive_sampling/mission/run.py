@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.protocols import SensorInfo
-from adaptive_sampling.drivers.sample import Sample, Status
+from adaptive_sampling.drivers.sample import EARLIER, Sample, Status
 from adaptive_sampling.geometry.leg import path_length
 from adaptive_sampling.mission.journal import Event, Journal, Move
 from adaptive_sampling.mission.mission import Mission
@@ -44,6 +44,15 @@ class Run:
         )
 
     @cached_property
+    def earlier(self) -> list[Sample]:
+        return [sample for sample in self.samples if sample.robot == EARLIER]
+
+    @cached_property
+    def measured(self) -> list[Sample]:
+        """The samples that the mission's own robots took."""
+        return [sample for sample in self.samples if sample.robot != EARLIER]
+
+    @cached_property
     def good(self) -> list[Sample]:
         """The samples that belong in the map."""
         return [sample for sample in self.samples if sample.status is Status.OK]
@@ -60,7 +69,7 @@ class Run:
     @cached_property
     def travel(self) -> dict[str, list[Sample | Move]]:
         """Each robot's stretches of travel, in order."""
-        stretches: list[Sample | Move] = [*self.samples, *self.moves]
+        stretches: list[Sample | Move] = [*self.measured, *self.moves]
         by_robot: dict[str, list[Sample | Move]] = {}
         for stretch in sorted(stretches, key=lambda stretch: stretch.time):
             by_robot.setdefault(stretch.robot, []).append(stretch)

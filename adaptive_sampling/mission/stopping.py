@@ -26,7 +26,8 @@ class Stop:
     """The first rule that is met ends the mission.
 
     Args:
-        samples: Sites visited, whether or not they gave a reading.
+        samples: Sites visited, whether or not they gave a reading. Earlier samples, and the
+            repeats that screening asks for, do not count.
         distance: Travel of all robots together, in region units. A site that would take the
             planned travel past it is not visited.
         duration: Seconds of rig time. The site under way is finished.
@@ -52,16 +53,13 @@ class Stop:
         """How far the mission has come, from 0 to 1."""
         return min(max(self._shares(spent).values(), default=0.0), 1.0)
 
-    def affordable(self, leg: Leg, spent: Spent) -> Leg | None:
-        """As much of `leg` as the budgets leave room for."""
-        count = len(leg.sites)
-        if self.samples:
-            count = min(count, self.samples - spent.samples)
-        distance = (self.distance or math.inf) * (1 + 1e-12) - spent.distance
-        if count == len(leg.sites) and leg.length <= distance:
+    def affordable(self, leg: Leg, travelled: float) -> Leg | None:
+        """As much of `leg` as the distance budget leaves room for."""
+        room = (self.distance or math.inf) * (1 + 1e-12) - travelled
+        if leg.length <= room:
             return leg
-        pieces = hops(leg)[: max(count, 0)]
-        count = int((np.cumsum([path_length(piece) for piece in pieces]) <= distance).sum())
+        pieces = hops(leg)
+        count = int((np.cumsum([path_length(piece) for piece in pieces]) <= room).sum())
         return joined(pieces[:count]) if count else None
 
     def _shares(self, spent: Spent) -> dict[str, float]:

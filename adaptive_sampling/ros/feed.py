@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,10 +30,11 @@ class Feed:
 
     def __init__(self, node: Node, frame_id: str) -> None:
         self._node, self._frame_id = node, frame_id
-        self._journal: Journal | None = None  # never queried here: it is closed when its run ends
+        self._journal: Journal | None = None  # closed once its run has ended
         self._positions = GrowingArray(2)
         self._legs: dict[str, Leg] = {}
         self._drawn = -1
+        self._faults = array("Q")
         self._missions = node.create_publisher(msg.Mission, topics.MISSION, topics.LATCHED)
         self._samples = node.create_publisher(msg.Samples, topics.SAMPLES, topics.STREAM)
         self._markers = node.create_publisher(MarkerArray, "survey/markers", topics.LATCHED)
@@ -44,7 +46,7 @@ class Feed:
         """Start on a mission that has these samples already."""
 
         def switch() -> None:
-            self._journal, self._legs, self._drawn = journal, {}, -1
+            self._journal, self._legs, self._drawn, self._faults = journal, {}, -1, array("Q")
             self._positions = GrowingArray(journal.mission.region.dim)
             self._positions.extend([sample.position for sample in samples])
 
@@ -57,12 +59,17 @@ class Feed:
                 record=json.dumps(journal.mission.to_record()),
             )
         )
-        self._samples.publish(self._batch(len(samples), []))
+        self.update_faults()
 
     def add(self, samples: Sequence[Sample]) -> None:
         first = len(self._positions)
         self._positions.extend([sample.position for sample in samples])
         self._samples.publish(self._batch(first, samples))
+
+    def update_faults(self) -> None:
+        assert self._journal is not None
+        self._faults = array("Q", self._journal.faults())
+        self._samples.publish(self._batch(len(self._positions), []))
 
     def show(self, robot: str, leg: Leg) -> None:
         self._legs[robot] = leg
@@ -76,6 +83,7 @@ class Feed:
             if samples
             else len(self._positions),
             samples=[sample_message(sample) for sample in samples],
+            faults=self._faults,
         )
 
     def _get_samples(self, request: Any, response: Any) -> Any:

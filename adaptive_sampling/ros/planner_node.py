@@ -197,6 +197,9 @@ class _Publishing(Listener):
     def stored(self, samples: Sequence[Sample]) -> None:
         self._feed.add(samples)
 
+    def rejected(self, samples: Sequence[Sample]) -> None:
+        self._feed.update_faults()
+
     def progressed(self, progress: Progress) -> None:
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + _FEEDBACK_PERIOD
