@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
+from scipy import ndimage
 
-from adaptive_sampling.arrays import Floats
+from adaptive_sampling.arrays import Bools, Floats
+from adaptive_sampling.formats.outlines import outline
+from adaptive_sampling.geometry import polygons
+from adaptive_sampling.geometry.frame import Frame
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.geometry.shapes import Prism
+
+_DROPOUT = 25  # a patch of no-data with fewer pixels than this stays in the region
+_DROPOUT_SHARE = 5e-4  # and so does one that is less than this share of the field
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,28 +29,127 @@ class Field:
     grid: Grid
     unit: str = ""
     bare: bool = False  # the file gave no coordinates, so the grid counts pixels
+    frame: Frame | None = None  # ties the grid to the file's coordinates
 
     @classmethod
-    def from_array(cls, values: Floats) -> Field:
+    def from_array(cls, values: Floats, unit: str = "") -> Field:
         """A bare array: x is the column, y the row, and the pitch is 1."""
         dim = values.ndim
-        return cls(values, Grid((0.0,) * dim, (1.0,) * dim, values.shape[::-1]), bare=True)
+        return cls(values, Grid((0.0,) * dim, (1.0,) * dim, values.shape[::-1]), unit, bare=True)
+
+    @classmethod
+    def located(
+        cls, values: Floats, grid: Grid, crs: str | None, unit: str = "", turn: float = 0.0
+    ) -> Field:
+        """A field whose grid is in `crs`, and turned by `turn` radians about its first pixel."""
+        if crs is None and not turn:
+            return cls(values, grid, unit)
+        cos, sin = np.cos(turn), np.sin(turn)
+        steps = np.array([[cos, sin], [-sin, cos]]) * np.array(grid.pitch[:2])[:, np.newaxis]
+        first = np.array(grid.origin[:2])
+        frame = Frame.along(first + (np.array(grid.counts[:2]) - 1) / 2 @ steps, crs, turn)
+        pitch = np.diag(np.reshape(frame.matrix or (), (2, 2)) @ steps.T)
+        origin = frame.from_user(grid.origin)[0]
+        local = Grid(tuple(origin.tolist()), (*pitch.tolist(), *grid.pitch[2:]), grid.counts)
+        return cls(values, local, unit, frame=frame)
 
     def region(self) -> Region:
-        """The region that a survey of the whole field covers."""
-        return Region.box(*self.grid.bounds)
+        """Where the field has data, with its low corner on a pixel centre.
+
+        Large areas of no-data are closed to sites, but stay open to travel.
+        """
+        whole = Region.box(*self.grid.bounds, frame=self.frame)
+        valid = np.isfinite(self.values)
+        if valid.all():
+            return whole
+        spans = [np.flatnonzero(_along(valid, axis))[[0, -1]] for axis in range(valid.ndim)]
+        low, high = np.sort(self.grid.at(np.array(spans[::-1]).T), axis=0)
+        if not (low < high).all():
+            return whole
+        kept = ~_large_gaps(~valid.reshape(-1, *valid.shape[-2:]).any(axis=0))
+        origin, pitch = np.array(self.grid.origin[:2]), np.array(self.grid.pitch[:2])
+        pixels = shapely.transform(outline(kept, "the field"), lambda p: origin + (p - 0.5) * pitch)
+        footprint = polygons.areal(pixels.intersection(shapely.box(*low[:2], *high[:2])))
+        shape = Prism(footprint, (*low[2:].tolist(), *high[2:].tolist()))
+        box = Region.box(low, high).shape
+        assert isinstance(box, Prism)
+        return Region(shape, self.frame, fence=None if shape.is_box else box)
 
     def stretched(self, low: Floats, high: Floats) -> Field:
-        """The same values, with their corner pixels on `low` and `high`."""
-        pitch = (high - low) / (np.array(self.grid.counts) - 1)
-        return replace(self, grid=Grid.over(low, high, pitch), bare=False)
+        """The same values, the same way up, with their corner pixels on `low` and `high`."""
+        forward = np.array(self.grid.pitch) > 0
+        start, end = np.where(forward, low, high), np.where(forward, high, low)
+        pitch = (end - start) / (np.array(self.grid.counts) - 1)
+        grid = Grid(tuple(start.tolist()), tuple(pitch.tolist()), self.grid.counts)
+        return replace(self, grid=grid, bare=False, frame=None)
 
     def placed_in(self, region: Region) -> Field:
-        """The same field in the local frame of `region`."""
-        return self
+        """The same field in the local frame of `region`.
+
+        If only one of the two is tied to the Earth, they are taken to share local coordinates.
+        """
+        own, other = self.frame, region.frame
+        if own is None or own == other:
+            return self
+        if own.crs is None:
+            return self._seen_from(region, own.from_user, own.to_user)
+        if other is None:
+            return self
+        crs = own.crs
+        return self._seen_from(
+            region,
+            lambda points: own.from_user(other.to_crs(points, crs)),
+            lambda points: other.from_crs(own.to_user(points), crs),
+        )
 
     def at(self, points: Floats) -> Floats:
         """The nearest pixel to each point; NaN more than one pitch beyond the grid."""
         indices = self.grid.nearest(points)
         beyond = np.abs(points - self.grid.at(indices)) > np.abs(self.grid.pitch) * (1 + 1e-9)
         return np.where(beyond.any(axis=1), np.nan, self.values[tuple(indices.T[::-1])])
+
+    def _seen_from(
+        self,
+        region: Region,
+        inward: Callable[[Floats], Floats],
+        outward: Callable[[Floats], Floats],
+    ) -> Field:
+        """Resample the part that lies over `region`, or all of the field if no part does."""
+        reach = outward(Grid.spanning(*self.grid.bounds, 400).points())
+        low, high = reach.min(axis=0), reach.max(axis=0)
+        pitch = np.abs(self.grid.pitch)
+        if (low < region.high).all() and (high > region.low).all():
+            low, high = np.maximum(low, region.low), np.minimum(high, region.high)
+        else:
+            pitch = high - low
+        grid = Grid.over(low, high + pitch * (1 - 1e-3), pitch)
+
+        def look_up(points: Floats) -> Floats:
+            return self.at(inward(points))
+
+        values = look_up(grid.points()).reshape(grid.shape)
+        return _Resampled(values, grid, self.unit, False, region.frame, look_up)
+
+
+@dataclass(frozen=True, eq=False)
+class _Resampled(Field):
+    """A field on another frame's grid. Readings still come from the file's own pixels."""
+
+    look_up: Callable[[Floats], Floats] = np.asarray
+
+    def at(self, points: Floats) -> Floats:
+        return self.look_up(points)
+
+
+def _along(valid: Bools, axis: int) -> Bools:
+    return np.asarray(valid.any(axis=tuple(a for a in range(valid.ndim) if a != axis)))
+
+
+def _large_gaps(missing: Bools) -> Bools:
+    """The no-data that forms areas, and not scattered dropouts or thin lines."""
+    square = np.ones((3, 3), dtype=bool)
+    cores = ndimage.binary_erosion(missing, square, border_value=1)
+    areas, _ = ndimage.label(ndimage.binary_dilation(cores, square, iterations=4, mask=missing))
+    large = np.bincount(areas.ravel()) >= max(_DROPOUT, _DROPOUT_SHARE * missing.size)
+    large[0] = False
+    return np.asarray(large[areas])

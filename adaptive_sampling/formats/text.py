@@ -1,16 +1,144 @@
-"""Decode a text file. Every reader of text starts here."""
+"""Open a user's file and decode it. Every reader of text starts here."""
 
 from __future__ import annotations
 
+import bz2
+import codecs
+import gzip
+import json
+import logging
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, Any
 
 from adaptive_sampling.errors import InputError
+from adaptive_sampling.formats import limits
+
+_log = logging.getLogger(__name__)
+
+_PACKED: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_MARKS = {  # UTF-32's first, as one of them starts with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+_DAMAGE = (EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
 
 
-def read_text(path: Path) -> str:
+def extension(path: Path) -> str:
+    """The extension in lower case; that of ``a.CSV.gz`` is ``.csv``."""
+    suffix = path.suffix.lower()
+    return path.with_suffix("").suffix.lower() if suffix in _PACKED else suffix
+
+
+def sibling(path: Path) -> Path | None:
+    """The file that has this name in any letter case, as Windows would find it."""
+    if path.is_file():
+        return path
+    others = path.parent.glob("*")
+    return next((other for other in others if other.name.lower() == path.name.lower()), None)
+
+
+@contextmanager
+def reading(path: Path, kind: str, *faults: type[Exception]) -> Iterator[None]:
+    """Blame the file for a failure to read it, and for `faults` that a library raises."""
     try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+        yield
+    except InputError:
+        raise
+    except (OSError, *_DAMAGE, *faults) as error:
+        cause = getattr(error, "strerror", None) or f"cannot be read as {kind}: {error}"
+        raise InputError(f"{path}: {cause}") from error
+
+
+@contextmanager
+def blaming(where: Path | str) -> Iterator[None]:
+    """Put the file in front of an `InputError` from code that does not know of it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def first_bytes(path: Path) -> bytes:
+    """The signature of a binary file, once it is known to be there and within the limit."""
+    with reading(path, "a file"), path.open("rb") as file:
+        limits.BINARY_BYTES.check(path.stat().st_size, path)
+        if not (head := file.read(16)):
+            raise InputError(f"{path}: the file is empty")
+        return head
+
+
+@contextmanager
+def archive(path: Path, kind: str, limit: limits.Ceiling) -> Iterator[zipfile.ZipFile]:
+    """A zip file that unpacks to no more than `limit`."""
+    first_bytes(path)
+    with reading(path, kind, RuntimeError), zipfile.ZipFile(path) as opened:
+        limit.check(sum(member.file_size for member in opened.infolist()), path)
+        yield opened
+
+
+def read_text(path: Path, limit: limits.Ceiling = limits.TEXT_BYTES) -> str:
+    """A file's text, unpacked if it is .gz, .bz2 or .xz. Every line ends in a bare newline."""
+    with reading(path, "text"), _PACKED.get(path.suffix.lower(), open)(path, "rb") as file:
+        limit.check(path.stat().st_size, path)
+        return decode(file, path, limit)
+
+
+def decode(file: IO[bytes], path: Path, limit: limits.Ceiling) -> str:
+    data = bytearray()
+    while block := file.read(1 << 22):
+        data += block
+        limit.check(len(data), path)
+    text = _decoded(bytes(data), path).replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    if not text or text.isspace():
+        raise InputError(f"{path}: the file is empty")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def parse_json(text: str, path: Path) -> Any:
+    """JSON, which may have a comma before a closing bracket."""
+    try:
+        try:
+            return json.loads(text, strict=False)
+        except json.JSONDecodeError:
+            tidy = re.sub(r'("(?:[^"\\]|\\.)*")|,(?=\s*[\]}])', r"\1", text.replace("\xa0", " "))
+            return json.loads(tidy, strict=False)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}:{error.lineno}: not JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: too large: its JSON has a value too deep or long") from None
+
+
+def _decoded(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    head = data[:1000]
+    for zeros, others, name in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
+        if encoding is None and head[zeros::2].count(0) > len(head) / 4 + head[others::2].count(0):
+            encoding = name  # UTF-16 with no mark: every other byte of ASCII is zero
+    try:
+        return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: not UTF-8 text") from error
+        if encoding is not None or b"\0" in head:
+            cause = f"its {encoding.upper()} is damaged" if encoding else "not a text file"
+            raise InputError(f"{path}: {cause}") from None
+        line = data.count(b"\n", 0, error.start) + 1
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if declared := _DECLARED.match(data):
+        try:
+            return data.decode(declared[1].decode())
+        except (LookupError, UnicodeError):
+            pass
+    # No file says which code page it is in. They agree on digits and separators, so only names
+    # can come out wrong.
+    _log.warning("%s:%d: not UTF-8, so its letters are read as Windows-1252", path, line)
+    return data.decode("cp1252", errors="replace")
