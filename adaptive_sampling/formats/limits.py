@@ -13,9 +13,13 @@ class Ceiling:
     most: int
     what: str
 
+    @property
+    def cause(self) -> str:
+        return f"too large: the limit is {self.most:,} {self.what}"
+
     def check(self, count: float, where: Path | str) -> None:
         if count > self.most:
-            raise InputError(f"{where}: too large: the limit is {self.most:,} {self.what}")
+            raise InputError(f"{where}: {self.cause}")
 
 
 SETTINGS_BYTES = Ceiling(2_000_000, "bytes in a YAML file")

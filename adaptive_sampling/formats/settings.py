@@ -12,29 +12,80 @@ from typing import Any
 import yaml
 
 from adaptive_sampling.errors import InputError
+from adaptive_sampling.formats import limits
 from adaptive_sampling.formats.text import read_text
 from adaptive_sampling.options import OptionError, Place
 
 
-class _Loader(yaml.SafeLoader):
-    """Safe YAML in which 30e6 is a number, as in YAML 1.2, and a repeated key is an error."""
+_TAG = "tag:yaml.org,2002:"
+_LOOKALIKES = str.maketrans({"\xa0": " ", "\u200b": None})
+_NUMBERS = {
+    "int": r"[-+]?(\d+(_\d+)*|0x[0-9a-fA-F]+)",
+    # A comma is decimal, unless it could part thousands, as in 1,500.
+    "float": r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?(\d+(_\d+)*(\.\d*|,\d+)?|\.\d+)([eE][-+]?\d+)?"
+    r"|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)",
+}
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
+
+def _fault(problem: str, node: yaml.Node) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+
+
+class _Loader(yaml.SafeLoader):
+    """Safe YAML of bounded size, with numbers as in YAML 1.2: 30e6 is one, and 010 is ten."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        start: [pair for pair in pairs if pair[0].removeprefix(_TAG) in ("bool", "null", "merge")]
+        for start, pairs in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._sizes: dict[int, int] = {}
+        self._count = self._depth = 0
+
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
+        """Count each alias as all that it stands for, before anything is expanded."""
+        before, event = self._count, self.peek_event()
+        self._depth += 1
+        self._check(limits.NESTING, self._depth, event)
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        if not isinstance(event, yaml.AliasEvent):
+            self._count += 1
+            self._sizes[id(node)] = self._count - before
+        elif id(node) in self._sizes:
+            self._count += self._sizes[id(node)]
+        else:
+            raise _fault("an alias cannot be part of its own anchor", event)
+        self._check(limits.YAML_VALUES, self._count, event)
+        return node
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node, seen = super().compose_mapping_node(anchor), set()
+        for key, value in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    problem = f"the key '{key.value}' is given twice"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                    raise _fault(f"the key '{key.value}' is given twice", key)
+                if node.flow_style and key.value[:1].isdigit() and value.value == "":
+                    raise _fault("inside { } a comma ends a value; use a decimal point", key)
                 seen.add(key.value)
-        return super().construct_mapping(node, deep)
+        return node
+
+    def _check(self, limit: limits.Ceiling, count: int, event: Any) -> None:
+        if count > limit.most:
+            raise _fault(limit.cause, event)
+
+    def construct_number(self, node: Any) -> float:
+        if node.tag == f"{_TAG}int":
+            return int(node.value, 16 if "x" in node.value else 10)
+        node.value = node.value.replace(",", ".")
+        return self.construct_yaml_float(node)
 
 
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float",
-    re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
-    list("-+0123456789."),
-)
+for _kind, _pattern in _NUMBERS.items():
+    _Loader.add_implicit_resolver(_TAG + _kind, re.compile(f"({_pattern})$"), list("-+.0123456789"))
+    _Loader.add_constructor(_TAG + _kind, _Loader.construct_number)
 
 
 @dataclass(frozen=True)
@@ -70,7 +121,14 @@ class Settings:
 
 
 def read_settings(path: Path) -> Settings:
-    text = read_text(path)
+    text = read_text(path, limits.SETTINGS_BYTES).translate(_LOOKALIKES)
+    # YAML allows few tabs. Those that indent are clear enough, unless spaces indent as well.
+    if mixed := re.search(r"^ +[^\s#]", text, re.M) and re.search(r"^ *\t[ \t]*[^\s#]", text, re.M):
+        line = text.count("\n", 0, mixed.end()) + 1
+        raise InputError(f"{path}:{line}: indented with a tab, while other lines use spaces")
+    text = re.sub(
+        r"(?m)^\t+|(?<=[:,-])\t+|\t+(?= *(#|$))", lambda tabs: "    " * len(tabs[0]), text
+    )
     try:
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

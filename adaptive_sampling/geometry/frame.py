@@ -44,11 +44,13 @@ class Frame:
     def around(cls, points: ArrayLike, crs: str = WGS84) -> Frame:
         """The east-north frame at the middle of some points, which are in `crs`."""
         flat = np.array(points, dtype=np.float64, ndmin=2)[:, :2]
-        if _crs(crs).is_geographic:
+        if is_geographic(crs):
             _check_degrees(flat)
-            flat[:, 0] = _near(flat[:, 0], flat[0, 0])  # they may straddle the 180th meridian
+            flat[:, 0] = near_longitude(
+                flat[:, 0], flat[0, 0]
+            )  # they may straddle the 180th meridian
         middle = (flat.min(axis=0) + flat.max(axis=0)) / 2
-        return cls(crs_name(crs), tuple(middle.tolist()))
+        return cls(_short_name(crs), tuple(middle.tolist()))
 
     @classmethod
     def along(cls, middle: ArrayLike, crs: str | None, turn: float = 0.0) -> Frame:
@@ -63,12 +65,12 @@ class Frame:
             origin = origin if turn and crs else np.zeros(2)
         cos, sin = math.cos(turn), math.sin(turn)
         matrix = np.array([[cos, sin], [-sin, cos]]) * scale[:, np.newaxis]
-        return cls(crs and crs_name(crs), tuple(origin.tolist()), tuple(matrix.ravel().tolist()))
+        return cls(crs and _short_name(crs), tuple(origin.tolist()), tuple(matrix.ravel().tolist()))
 
     @property
     def geographic(self) -> bool:
         """Whether the user's coordinates are longitude and latitude."""
-        return self.crs is not None and bool(_crs(self.crs).is_geographic)
+        return self.crs is not None and is_geographic(self.crs)
 
     @property
     def names(self) -> tuple[str, str]:
@@ -83,7 +85,7 @@ class Frame:
             return self.from_crs(points, self._on_earth())
         local = np.array(points, dtype=np.float64, ndmin=2)
         if self.geographic:
-            local[:, 0] = _near(local[:, 0], self.origin[0])
+            local[:, 0] = near_longitude(local[:, 0], self.origin[0])
         local[:, :2] = (local[:, :2] - self.origin) @ np.reshape(self.matrix, (2, 2)).T
         return local
 
@@ -92,7 +94,7 @@ class Frame:
         if self.matrix is None:
             user = self.to_crs(points, self._on_earth())
             if self.geographic:
-                user[:, 0] = _near(user[:, 0], self.origin[0])
+                user[:, 0] = near_longitude(user[:, 0], self.origin[0])
             return user
         user = np.array(points, dtype=np.float64, ndmin=2)
         user[:, :2] = user[:, :2] @ np.linalg.inv(np.reshape(self.matrix, (2, 2))).T + self.origin
@@ -105,7 +107,7 @@ class Frame:
     def to_lonlat(self, points: ArrayLike) -> Floats:
         """WGS 84 longitude, from -180 to 180, and latitude."""
         lonlat = self.to_crs(points, WGS84)
-        lonlat[:, 0] = _near(lonlat[:, 0], 0.0)
+        lonlat[:, 0] = near_longitude(lonlat[:, 0], 0.0)
         return lonlat
 
     def from_crs(self, points: ArrayLike, crs: str) -> Floats:
@@ -152,7 +154,12 @@ class Frame:
         return f"+proj=laea +lon_0={(lon + 180) % 360 - 180!r} +lat_0={lat!r} +datum=WGS84 +units=m"
 
 
-def crs_name(crs: str) -> str:
+def is_geographic(crs: str) -> bool:
+    """Whether coordinates in `crs` are longitude and latitude."""
+    return bool(_crs(crs).is_geographic)
+
+
+def _short_name(crs: str) -> str:
     """A short, lasting name for the horizontal part of a CRS: its code, or else its WKT."""
     found = _crs(crs)
     code = found.to_authority(min_confidence=90)
@@ -189,7 +196,7 @@ def _transformer(source: str, target: str) -> pyproj.Transformer:
 
 def _transform(points: ArrayLike, source: str, target: str) -> Floats:
     given = np.array(points, dtype=np.float64, ndmin=2)
-    if _crs(source).is_geographic:
+    if is_geographic(source):
         _check_degrees(given)
     moved = given.copy()
     if source != target:
@@ -209,12 +216,13 @@ def _check_degrees(points: Floats) -> None:
         raise InputError(f"({lon:.10g}, {lat:.10g}) is not a longitude and a latitude; {hint}")
 
 
-def _near(longitudes: Floats, centre: float) -> Floats:
+def near_longitude(longitudes: Floats, centre: float) -> Floats:
+    """The same meridians, each within 180 degrees of `centre`."""
     return longitudes - 360 * np.round((longitudes - centre) / 360)
 
 
 def _metres_a_unit(point: Floats, crs: str) -> Floats:
     """The length on the ground of one unit along x and along y."""
-    step = 1e-4 if _crs(crs).is_geographic else 10.0
+    step = 1e-4 if is_geographic(crs) else 10.0
     moved = Frame.around(point, crs).from_user(point + step * np.eye(2))
     return np.asarray(np.linalg.norm(moved, axis=1) / step)
