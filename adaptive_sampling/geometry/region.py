@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
@@ -17,12 +17,10 @@ from shapely.geometry.base import BaseGeometry
 from adaptive_sampling.arrays import Bools, Floats, as_floats, as_point, as_points
 from adaptive_sampling.errors import InputError
 from adaptive_sampling.geometry import polygons
+from adaptive_sampling.geometry.frame import Frame
 from adaptive_sampling.geometry.shapes import Hull, Prism, Shape, offset
 from adaptive_sampling.geometry.travel import Travel
 from adaptive_sampling.options import plain
-
-if TYPE_CHECKING:
-    from adaptive_sampling.geometry.frame import Frame
 
 _RECORD_VERSION = 1
 
@@ -113,18 +111,17 @@ class Region:
         """
         if fence.dim > self.dim:
             raise InputError("the fence is 3D, but the region is 2D")
-        space = fence._prism("a fence")
+        region = self if fence.keep_out is None else self.without(fence.keep_out)
+        space = fence.fence or fence._prism("a fence")
         space = Prism(space.footprint, space.heights or (*self.low[2:], *self.high[2:]))
-        corners = np.concatenate([*self.outline(), self._beyond(space)])
+        corners = np.concatenate([*region.outline(), region._beyond(space)])
         slack = 1e-6 * self.scale  # two files that share a boundary seldom share every digit
         astray = corners[np.linalg.norm(space.nearest(corners) - corners, axis=1) > slack]
         if len(astray):
             raise InputError(f"the region reaches outside the fence at {polygons.place(astray[0])}")
-        keep_outs = [area for area in (self.keep_out, fence.keep_out) if area is not None]
-        if closed := [*keep_outs, *polygons.empty_holes(self.footprint)]:
-            space = _cut(space, shapely.union_all(closed))
-        keep_out = shapely.union_all(keep_outs) if keep_outs else None
-        return Region(self.shape, self.frame, keep_out, _around(space, self.shape))
+        closed = shapely.union_all([region.keep_out, *polygons.empty_holes(self.footprint)])
+        space = _around(_cut(space, closed), region.shape)
+        return Region(region.shape, self.frame, region.keep_out, space)
 
     @property
     def footprint(self) -> BaseGeometry:
@@ -191,8 +188,6 @@ class Region:
     def from_record(cls, record: Mapping[str, Any]) -> Region:
         if record.get("version", 1) > _RECORD_VERSION:
             raise InputError("the region was stored by a later release; upgrade to open it")
-        if "frame" in record:
-            from adaptive_sampling.geometry.frame import Frame
         shape: Shape
         if "box" in record:
             shape = cls.box(*record["box"]).shape

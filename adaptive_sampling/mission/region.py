@@ -1,22 +1,144 @@
-"""The `region` section of a mission file."""
+"""The `region` and `fence` sections of a mission file."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, ClassVar
 
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from adaptive_sampling.errors import InputError
+from adaptive_sampling.geometry import polygons
+from adaptive_sampling.geometry.frame import Frame
 from adaptive_sampling.geometry.region import Region
-from adaptive_sampling.options import Corners
+from adaptive_sampling.options import Corners, Limit, NonNegative, OptionError, Point, located
+
+Pair = Annotated[Sequence[float], Limit("minItems", 2), Limit("maxItems", 2)]
+Ring = Annotated[Sequence[Pair], Limit("minItems", 3)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegionSection:
-    """Where to measure.
+class Area:
+    """A fence or a keep-out. Give one of `box`, `polygon`, `polygons` and `file`.
 
     Args:
-        box: The low and the high corner, in 2D or 3D.
+        box: The low and the high corner.
+        polygon: The corners of an outline, as `[x, y]` pairs in order.
+        polygons: Several outlines.
+        holes: Outlines to cut out of the `box`, `polygon` or `polygons`.
+        file: A GIS, geofence or map file.
+        key: Which feature of the file.
     """
 
-    box: Corners
+    box: Corners | None = None
+    polygon: Ring | None = None
+    polygons: Annotated[Sequence[Ring], Limit("minItems", 1)] | None = None
+    holes: Sequence[Ring] = ()
+    file: Path | None = None
+    key: str | int | None = None
+
+    _SHAPES: ClassVar[tuple[str, ...]] = ("box", "polygon", "polygons", "file")
+
+    def __post_init__(self) -> None:
+        given = [key for key in self._SHAPES if getattr(self, key) is not None]
+        if len(given) != 1:
+            got = f"has both '{given[0]}' and '{given[1]}'; it " if given else ""
+            raise InputError(f"{got}needs exactly one of: {', '.join(self._SHAPES)}")
+
+    def shape(self, frame: Frame | None = None) -> Region:
+        """The shape as it is written. A file is read into `frame`."""
+        if self.file is not None:
+            with located("file"):
+                region = Region.from_file(self.file, frame=frame, key=self.key)
+        elif self.box is not None:
+            with located("box"):
+                region = Region.box(*self.box)
+        elif self.polygon is not None:
+            with located("polygon"):
+                region = Region.from_polygon(shapely.Polygon(self.polygon))
+        else:
+            region = Region.from_polygon(_outlines("polygons", self.polygons or ()))
+        return self._holed(region)
+
+    def _holed(self, region: Region) -> Region:
+        for index, hole in enumerate(_outlines("holes", self.holes)):
+            with located("holes", index):
+                if not hole.intersects(region.footprint):
+                    where = polygons.place(shapely.get_coordinates(hole)[0])
+                    raise InputError(f"the hole at {where} lies outside the outline")
+                region = region.without(hole)
+        return region
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegionSection(Area):
+    """Where to measure. Give one of `box`, `polygon`, `polygons`, `hull` and `file`.
+
+    Args:
+        hull: 3D points; the region is the convex polyhedron round them.
+        heights: The bottom and the top, which make a 2D shape 3D.
+        keep_out: Areas that are closed to sites and to all travel, at every height. Each is an
+            outline, or has the keys of a `fence`.
+        margin: The least distance from walls, holes, keep-outs and the fence. It leaves `heights`
+            as they are.
+    """
+
+    hull: Annotated[Sequence[Point], Limit("minItems", 4)] | None = None
+    heights: Pair | None = None
+    keep_out: Sequence[Ring | Area] = ()
+    margin: NonNegative = 0.0
+
+    _SHAPES: ClassVar[tuple[str, ...]] = ("box", "polygon", "polygons", "hull", "file")
+
+    def shape(self, frame: Frame | None = None) -> Region:
+        if self.hull is None:
+            return super().shape(frame)
+        with located("hull"):
+            region = Region.from_hull(self.hull)
+        return self._holed(region)
 
     def build(self) -> Region:
-        return Region.box(*self.box)
+        return self.shape()
+
+
+def build_region(section: RegionSection, fence: Area | None = None) -> Region:
+    """The region of a mission. Errors are blamed on the top-level key that caused them."""
+    with located("region"):
+        region = section.shape()
+        for index, area in enumerate(section.keep_out):
+            with located("keep_out", index):
+                region = region.without(_closed(area, region.frame))
+    if fence is not None:
+        with located("fence"):
+            outer = fence.shape(region.frame)
+            if outer.dim == 3 and section.heights is not None:
+                raise InputError("must be 2D: it takes the region's heights")
+            region = region.fenced(outer)
+    with located("region", "margin"):
+        region = region.inset(section.margin)
+    if section.heights is not None:
+        with located("region", "heights"):
+            region = region.extruded(*section.heights)
+    with located("region" if fence is None else "fence"):
+        region.travel.check_connected()
+    return region
+
+
+def _outlines(key: str, rings: Sequence[Ring]) -> list[BaseGeometry]:
+    outlines = []
+    for index, ring in enumerate(rings):
+        with located(key, index):
+            outlines.append(polygons.checked(shapely.Polygon(ring)))
+    return outlines
+
+
+def _closed(area: Ring | Area, frame: Frame | None) -> BaseGeometry:
+    if not isinstance(area, Area):
+        return shapely.Polygon(area)
+    region = area.shape(frame)
+    if region.dim == 3:
+        raise OptionError(("box",), "must be 2D: a keep-out is closed at every height")
+    return region.footprint

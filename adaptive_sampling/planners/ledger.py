@@ -82,9 +82,11 @@ class Ledger:
         return np.concatenate(found)
 
     def reserve(self, sites: Floats) -> None:
-        keys, start = self._keys(sites).tolist(), len(self._asked)
+        """Make sites pending, unless they are taken already."""
+        keys = self._keys(sites).tolist()
+        rows = enumerate(keys, start=len(self._asked))
+        self._pending.update({key: row for row, key in rows if key not in self._taken})
         self._asked.extend(sites)
-        self._pending.update(zip(keys, range(start, len(self._asked)), strict=True))
         self._taken.update(keys)
 
     def release(self, sites: Floats) -> None:

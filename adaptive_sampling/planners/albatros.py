@@ -1,0 +1,188 @@
+"""ALBATROS: a path that keeps filling the largest gap, and measures on its way there.
+
+The four phases of Adaptive Line-Based Sampling TRajectOrieS:
+
+0. Take the first samples: two, or a one-shot path.
+1. The waypoint is the node of the bounded Voronoi diagram that is farthest from every sample.
+2. The path to it is the cheapest along the diagram's edges, which lie midway between samples.
+3. The sites are the points of the path that are farthest from every sample and from each other.
+
+Departures from the paper:
+
+- The diagram is cut to the region, so the region need not be convex.
+- The waypoint is always a site. Otherwise a path shorter than the spacing repeats for ever.
+- The path may leave by any node of the robot's cell, not only by the nearest edge's two.
+- The candidates for sites are evenly spaced rather than random, so the seed has no effect.
+- The robot goes straight from site to site: the zigzag between them measures nothing.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+
+from adaptive_sampling.arrays import Floats, Ints
+from adaptive_sampling.geometry.boundary import Boundary
+from adaptive_sampling.geometry.leg import Leg
+from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.geometry.tour import tour_order
+from adaptive_sampling.geometry.voronoi import STEP, Diagram, bounded_voronoi, norms, rounded
+from adaptive_sampling.options import Count, OptionError, Positive, located
+from adaptive_sampling.planners.backlog import Backlog
+from adaptive_sampling.planners.base import BasePlanner
+from adaptive_sampling.planners.hilbert import hilbert_curve
+from adaptive_sampling.planners.maximin import as_sites, widest
+from adaptive_sampling.planners.raster import boustrophedon
+from adaptive_sampling.planners.scan_grids import ScanGrids
+
+_CANDIDATES = 16  # for each site of a path
+_DENSE = 1000  # sites on one path; with more, choosing them is slow and gains nothing
+_NO_LENGTH = 16 * STEP  # a shorter edge only splits the one node where a grid's cells meet
+_PITCH_OVER_GAP = 1.4  # as on a square grid
+
+
+class Albatros(BasePlanner):
+    """Even coverage at every moment, for runs whose length is not known ahead.
+
+    Args:
+        spacing: The distance between sites along the path. By default it shrinks with the largest
+            gap, from the pitch that spends the budget or else a tenth of the region's size.
+        initial: How to start: `cold`, from two samples or from those already told; or with a
+            `boustrophedon` or `hilbert` path over an even grid.
+        initial_samples: The most sites in that path. By default its pitch is the spacing.
+        cost: The cost of a Voronoi edge: `clearance` is its length over its distance from the
+            samples; `paper` is the paper's, from the area between the edge and its samples.
+    """
+
+    def __init__(
+        self,
+        region: Region,
+        *,
+        spacing: Positive | None = None,
+        initial: Literal["cold", "boustrophedon", "hilbert"] = "cold",
+        initial_samples: Count | None = None,
+        cost: Literal["clearance", "paper"] = "clearance",
+        **options: Any,
+    ) -> None:
+        super().__init__(region, **options)
+        if initial == "cold" and initial_samples is not None:
+            raise OptionError(("initial_samples",), "needs 'initial': boustrophedon or hilbert")
+        if spacing is not None and spacing < _NO_LENGTH * region.scale:
+            raise OptionError(("spacing",), f"is too small for a region {region.scale:g} across")
+        self._spacing, self._cost = spacing, cost
+        self._initial = {"boustrophedon": boustrophedon, "hilbert": hilbert_curve}.get(initial)
+        if self._initial is not None:
+            with located("spacing"):
+                pitch = None if initial_samples else spacing
+                self._grids = ScanGrids(self.ledger, initial_samples, pitch)
+        self._boundary = Boundary(region.shape.in_unit())
+        self._backlog = Backlog(self.ledger, self._extension)
+
+    def _plan(self, position: Floats) -> Leg | None:
+        return self._backlog.leg(position, self.batch)
+
+    def _extension(self, position: Floats) -> Floats | None:
+        if self._initial is not None:
+            path, self._initial = self._initial, None
+            return path(self.ledger, next(iter(self._grids)), position)
+        here = rounded(self.region.to_unit(self.region.nearest(position)))
+        taken = self.region.to_unit(self.ledger.taken)
+        if not len(taken) and len(first := self._first_two(here[0])):
+            return first
+        diagram = bounded_voronoi(self._boundary, taken if len(taken) else here)
+        waypoint = self._waypoint(diagram)
+        if waypoint is None:
+            left = self.ledger.leftover()
+            return left[tour_order(self.region, position, left)] if len(left) else None
+        path = self._path(diagram, here[0], waypoint)
+        return self._sites_on(path, diagram, self._step(diagram.gaps[waypoint]))
+
+    def _step(self, gap: float) -> float:
+        """The spacing in unit coordinates."""
+        if self._spacing is not None:
+            step = self._spacing / self.region.scale
+        else:
+            dim, volume = self.region.dim, self._boundary.shape.volume
+            step = min((volume / (self.budget or 10**dim)) ** (1 / dim), _PITCH_OVER_GAP * gap)
+        return max(round(step / STEP), 1) * STEP
+
+    def _first_two(self, here: Floats) -> Floats:
+        beside = here.copy()
+        beside[0] += self._step(np.inf) * (1 if here[0] <= self._boundary.shape.high[0] / 2 else -1)
+        return self.ledger.usable(as_sites(self.ledger, np.array([here, beside])))
+
+    def _waypoint(self, diagram: Diagram) -> int | None:
+        """The node in the largest gap, or None if the lattice has no gap left worth a journey."""
+        gaps = diagram.gaps.copy()
+        least = 0.0 if self.lattice is None else min(self.lattice.pitch) / self.region.scale * 1.1
+        while gaps.max() > least:
+            node = widest(diagram.nodes, gaps, diagram.sites)
+            if self.ledger.is_free(as_sites(self.ledger, diagram.nodes[[node]]))[0]:
+                return node
+            gaps[~self.ledger.is_free(as_sites(self.ledger, diagram.nodes))] = 0
+            gaps[node] = 0
+        return None
+
+    def _path(self, diagram: Diagram, here: Floats, waypoint: int) -> Floats:
+        """The cheapest way along the edges, or the direct one where no edges lead there."""
+        region, start = self.region, len(diagram.nodes)
+        owner = diagram.tree.query(here)[1]
+        exits = np.unique(np.nonzero(diagram.node_owners == owner)[0])
+        ends = region.from_unit(diagram.nodes[exits])
+        exits = exits[
+            region.travel.clear(np.broadcast_to(region.from_unit(here), ends.shape), ends)
+        ]
+        nodes = np.vstack([diagram.nodes, here])
+        edges = np.vstack([diagram.edges, np.column_stack([np.full_like(exits, start), exits])])
+        owners = diagram.sites[np.append(diagram.edge_owner, np.full_like(exits, owner))]
+        first, second = nodes[edges[:, 0]] - owners, nodes[edges[:, 1]] - owners
+        if self._cost == "paper":
+            costs = _paper_costs(first, second, np.append(diagram.edge_cells, 0 * exits))
+        else:
+            costs = norms(second - first) / (norms(first + second) / 2 + STEP)
+        graph = csr_matrix((costs + 1e-9, edges.T), shape=(len(nodes), len(nodes)))
+        previous = dijkstra(graph, directed=False, indices=start, return_predecessors=True)[1]
+        if previous[waypoint] < 0:
+            direct = region.to_unit(region.route(*region.from_unit(nodes[[start, waypoint]])))
+            return np.vstack([direct[:-1], nodes[waypoint]])
+        chain = [waypoint]
+        while chain[-1] != start:
+            chain.append(previous[chain[-1]])
+        return nodes[chain[::-1]]
+
+    def _sites_on(self, path: Floats, diagram: Diagram, step: float) -> Floats:
+        along = np.append(0, np.cumsum(norms(np.diff(path, axis=0))))
+        count = max(int(along[-1] / step + 1e-3), 1)
+        # From the far end, so that the waypoint is the first choice and survives the lattice.
+        stations = np.linspace(
+            along[-1], 0, count * _CANDIDATES if count <= _DENSE else count, endpoint=False
+        )
+        points = np.column_stack([np.interp(stations, along, axis) for axis in path.T])
+        sites = self.ledger.usable(as_sites(self.ledger, points))
+        if len(sites) <= count:
+            return sites[::-1]
+        unit = rounded(self.region.to_unit(sites))
+        chosen = _farthest_first(unit, diagram.tree.query(unit)[0], count)
+        return sites[np.sort(chosen)[::-1]]
+
+
+def _paper_costs(first: Floats, second: Floats, cells: Ints) -> Floats:
+    """Equation 2 and line 27, for edges whose ends are given from one of their `cells`' sites.
+
+    The paper's cost for each hop is 1, in units of area. Here that is the unit square's area.
+    """
+    squares = (norms(first) * norms(second)) ** 2 - (first * second).sum(axis=1) ** 2
+    weights = cells * np.sqrt(np.maximum(squares, 0)) / 2
+    return np.where(norms(second - first) > _NO_LENGTH, weights.max() - weights + 1, 0.0)
+
+
+def _farthest_first(points: Floats, gaps: Floats, count: int) -> list[int]:
+    """The first point, and then each time the one that is farthest from all others so far."""
+    chosen = [0]
+    while len(chosen) < count:
+        gaps = np.minimum(gaps, norms(points - points[chosen[-1]]))
+        chosen.append(int(gaps.argmax()))
+    return chosen
