@@ -57,6 +57,10 @@ class Grid:
         ends = self.at(np.array([[0] * self.dim, [n - 1 for n in self.counts]]))
         return ends.min(axis=0), ends.max(axis=0)
 
+    def capped(self, size: int) -> Grid:
+        """This grid or, if it has more than `size` points, a coarser one over the same box."""
+        return self if self.size <= size else Grid.spanning(*self.bounds, size)
+
     def axes(self) -> list[Floats]:
         """The coordinates along x, y and z."""
         steps = zip(self.origin, self.pitch, self.counts, strict=True)

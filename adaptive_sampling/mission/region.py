@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from adaptive_sampling.errors import InputError
+from adaptive_sampling.formats.regions import RegionFile, read_region
 from adaptive_sampling.geometry import polygons
 from adaptive_sampling.geometry.frame import Frame
 from adaptive_sampling.geometry.region import Region
@@ -21,7 +22,7 @@ Ring = Annotated[Sequence[Pair], Limit("minItems", 3)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Area:
+class Area(RegionFile):
     """A fence or a keep-out. Give one of `box`, `polygon`, `polygons` and `file`.
 
     Args:
@@ -30,7 +31,6 @@ class Area:
         polygons: Several outlines.
         holes: Outlines to cut out of the `box`, `polygon` or `polygons`.
         file: A GIS, geofence or map file.
-        key: Which feature of the file.
     """
 
     box: Corners | None = None
@@ -38,7 +38,6 @@ class Area:
     polygons: Annotated[Sequence[Ring], Limit("minItems", 1)] | None = None
     holes: Sequence[Ring] = ()
     file: Path | None = None
-    key: str | int | None = None
 
     _SHAPES: ClassVar[tuple[str, ...]] = ("box", "polygon", "polygons", "file")
 
@@ -47,12 +46,14 @@ class Area:
         if len(given) != 1:
             got = f"has both '{given[0]}' and '{given[1]}'; it " if given else ""
             raise InputError(f"{got}needs exactly one of: {', '.join(self._SHAPES)}")
+        if self.file is None and (stray := self._file_options()):
+            raise OptionError((next(iter(stray)),), "goes with 'file' only")
 
     def shape(self, frame: Frame | None = None) -> Region:
         """The shape as it is written. A file is read into `frame`."""
         if self.file is not None:
             with located("file"):
-                region = Region.from_file(self.file, frame=frame, key=self.key)
+                region = read_region(self.file, frame, **self._file_options())
         elif self.box is not None:
             with located("box"):
                 region = Region.box(*self.box)
@@ -62,6 +63,18 @@ class Area:
         else:
             region = Region.from_polygon(_outlines("polygons", self.polygons or ()))
         return self._holed(region)
+
+    def placed_by(self, region: Region) -> Region:
+        """The shape in the frame of the mission's `region`."""
+        placed = self.shape(region.frame)
+        if placed.frame is not None and region.frame is None:
+            cause = "has a place on Earth, but the region has none; read the region from a file too"
+            raise OptionError(("file",), cause)
+        return placed
+
+    def _file_options(self) -> dict[str, Any]:
+        given = (key for key in fields(RegionFile) if getattr(self, key.name) != key.default)
+        return {key.name: getattr(self, key.name) for key in given}
 
     def _holed(self, region: Region) -> Region:
         for index, hole in enumerate(_outlines("holes", self.holes)):
@@ -104,16 +117,21 @@ class RegionSection(Area):
         return self.shape()
 
 
-def build_region(section: RegionSection, fence: Area | None = None) -> Region:
-    """The region of a mission. Errors are blamed on the top-level key that caused them."""
+def build_region(
+    section: RegionSection, fence: Area | None = None, *, connected: bool = True
+) -> Region:
+    """The region of a mission. Errors are blamed on the top-level key that caused them.
+
+    Unless `connected` is false, a robot must be able to get to every part of it.
+    """
     with located("region"):
         region = section.shape()
         for index, area in enumerate(section.keep_out):
             with located("keep_out", index):
-                region = region.without(_closed(area, region.frame))
+                region = region.without(_closed(area, region))
     if fence is not None:
         with located("fence"):
-            outer = fence.shape(region.frame)
+            outer = fence.placed_by(region)
             if outer.dim == 3 and section.heights is not None:
                 raise InputError("must be 2D: it takes the region's heights")
             region = region.fenced(outer)
@@ -122,8 +140,9 @@ def build_region(section: RegionSection, fence: Area | None = None) -> Region:
     if section.heights is not None:
         with located("region", "heights"):
             region = region.extruded(*section.heights)
-    with located("region" if fence is None else "fence"):
-        region.travel.check_connected()
+    if connected:
+        with located("region" if fence is None else "fence"):
+            region.travel.check_connected()
     return region
 
 
@@ -135,10 +154,10 @@ def _outlines(key: str, rings: Sequence[Ring]) -> list[BaseGeometry]:
     return outlines
 
 
-def _closed(area: Ring | Area, frame: Frame | None) -> BaseGeometry:
+def _closed(area: Ring | Area, region: Region) -> BaseGeometry:
     if not isinstance(area, Area):
         return shapely.Polygon(area)
-    region = area.shape(frame)
-    if region.dim == 3:
+    closed = area.placed_by(region)
+    if closed.dim == 3:
         raise OptionError(("box",), "must be 2D: a keep-out is closed at every height")
-    return region.footprint
+    return closed.footprint
