@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -11,27 +13,34 @@ from adaptive_sampling.arrays import Floats
 from adaptive_sampling.errors import InputError
 from adaptive_sampling.formats import headings
 from adaptive_sampling.formats.choice import folded, listing
+from adaptive_sampling.formats.headings import EARTH, PLANE, PROJECTED
 from adaptive_sampling.formats.table import Table
+from adaptive_sampling.geometry.frame import is_geographic
+
+_log = logging.getLogger(__name__)
 
 Key = str | int | None
 
 _BOOKKEEPING = {"id", "fid", "objectid", "index", "record", "no", "nr", "point", "sample", "time"}
 _BOOKKEEPING |= {"timestamp", "date", "station", "site", "unnamed: 0"}
+_SENTINELS = (-999.0, -999.25, -9999.0, -99999.0, -32768.0, 9.9e37, 9.91e37)  # the last are SCPI's
 
 
 @dataclass(frozen=True)
 class Columns:
-    coordinates: list[int]  # x, y and perhaps z
+    plane: list[int]  # x and y
+    height: int | None
     value: int
     geographic: bool
 
 
 def plane_columns(
-    table: Table, x: Key = None, y: Key = None, *, earth_first: bool = False
+    table: Table, x: Key = None, y: Key = None, *, on_earth: bool = False, crs: str | None = None
 ) -> tuple[list[int], bool]:
-    """The two horizontal columns, and whether they are longitude and latitude.
+    """The two horizontal columns, and whether they are called longitude and latitude.
 
-    A table that has both kinds gives longitude and latitude only if `earth_first`.
+    Where a table has several kinds, those that suit `crs` are taken; else x and y, or with
+    `on_earth` longitude and latitude.
     """
     if (x is None) != (y is None):
         raise InputError(f"{table.path}: name both the x and the y column, or neither")
@@ -42,17 +51,28 @@ def plane_columns(
             raise InputError(f"{table.place}: x and y are both {table.label(found[0])}")
         if headings.named(names, "latitude") == [0]:
             raise InputError(f"{table.place}: x must be the longitude, not '{names[0]}'")
-        return found, headings.EARTH in headings.pairs_in(names)
+        return found, EARTH in headings.pairs_in(names)
     if table.header_line is None:
         return table.numeric[:2], False
-    pairs = headings.pairs_in(table.names)
-    if not pairs:
+    order = [EARTH, PROJECTED, PLANE] if on_earth else [PLANE, PROJECTED, EARTH]
+    if crs is not None:
+        order = [EARTH, PLANE] if is_geographic(crs) else [PROJECTED, PLANE]
+    pair = next((pair for pair in order if pair in headings.pairs_in(table.names)), None)
+    if pair is None:
         raise InputError(
-            f"{table.place}: no columns are called x and y, longitude and latitude, or easting "
-            f"and northing; it has {listing(table.names)}"
+            f"{table.place}: no columns are called {' or '.join(map('/'.join, order))}, so name "
+            f"them; it has {listing(table.names)}"
         )
-    pair = pairs[-1 if earth_first else 0]
-    return [_only(table, axis) for axis in pair], pair == headings.EARTH
+    return [_only(table, axis) for axis in pair], pair == EARTH
+
+
+def height_column(table: Table, plane: Sequence[int], z: Key = None) -> int | None:
+    """The column that `z` names, or the one called z, or the next after x and y."""
+    if z is not None:
+        return table.find(z)
+    if table.header_line is None:
+        return next((column for column in table.numeric if column not in plane), None)
+    return _only(table, "z") if headings.named(table.names, "z") else None
 
 
 def find_columns(
@@ -60,37 +80,47 @@ def find_columns(
     value: Key = None,
     axes: Sequence[Key] = (None, None, None),
     *,
-    earth_first: bool = False,
+    on_earth: bool = False,
+    crs: str | None = None,
     option: str = "value",
 ) -> Columns:
     """Find by name what the keys leave open. With no header the order is x, y, [z], value.
 
-    A `z` column is a height only if it varies and is not the value.
+    Keys for x and y with none for z mean that there are no heights.
     """
     x, y, z = axes
-    plane, geographic = plane_columns(table, x, y, earth_first=earth_first)
-    chosen = None if value is None else table.find(value)
+    plane, geographic = plane_columns(table, x, y, on_earth=on_earth, crs=crs)
     rest = [column for column in table.numeric if column not in plane]
-    height = None
-    if z is not None:
-        height = table.find(z)
-    elif x is None and table.header_line is None and len(rest) == 2:
-        height = rest[0]
-    elif x is None and headings.named(table.names, "z"):
-        height = _only(table, "z")
-    if chosen is None:
-        chosen = _value(table, rest, height, option)
-    if chosen in plane:
-        raise InputError(f"{table.place}: {table.label(chosen)} is a coordinate, not a value")
-    if height is None or height == chosen or _is_constant(table.numbers(height)):
-        return Columns(plane, chosen, geographic)
-    return Columns([*plane, height], chosen, geographic)
+    flat = z is None and (x is not None or (table.header_line is None and len(rest) != 2))
+    height = None if flat else height_column(table, plane, z)
+    chosen = _value(table, rest, height, option) if value is None else table.find(value)
+    if chosen in plane or height in plane or (z is not None and chosen == height):
+        twice = height if height in plane else chosen
+        raise InputError(f"{table.place}: {table.label(twice or 0)} is already a coordinate")
+    return Columns(plane, None if height == chosen else height, chosen, geographic)
+
+
+def varies(values: Floats) -> bool:
+    return len(np.unique(values[np.isfinite(values)])) > 1
 
 
 def look_like_degrees(points: Floats) -> bool:
     """Whether bare coordinates are in range for degrees, and too close together for a rig's."""
     size, extent = np.abs(points[:, :2]).max(axis=0), np.ptp(points[:, :2], axis=0).max()
     return bool(size.max() <= 360 and size.min() <= 90 and size.max() > max(5, 20 * extent))
+
+
+def without_sentinels(values: Floats, path: Path) -> Floats:
+    """NaN in place of a usual no-data number, such as -9999, that is far from every reading."""
+    suspect = np.isin(values, _SENTINELS)
+    others = values[~suspect & np.isfinite(values)]
+    if len(others) == 0:
+        return values
+    suspect &= np.abs(values - np.clip(values, others.min(), others.max())) > np.ptp(others)
+    if suspect.any():
+        number, count = values[suspect][0], suspect.sum()
+        _log.warning("%s: %g is taken as no data, and skipped %d times", path, number, count)
+    return np.where(suspect, np.nan, values)
 
 
 def _only(table: Table, axis: str) -> int:
@@ -122,7 +152,3 @@ def _value(table: Table, rest: list[int], height: int | None, option: str) -> in
         f"{table.place}: choose the column of values with '{option}', by name or number: "
         f"{listing(table.names, readings or rest)}"
     )
-
-
-def _is_constant(values: Floats) -> bool:
-    return len(np.unique(values[np.isfinite(values)])) < 2

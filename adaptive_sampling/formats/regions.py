@@ -23,7 +23,7 @@ from adaptive_sampling.formats.rows import text_rows
 from adaptive_sampling.formats.table import SPREADSHEETS, Table, read_table
 from adaptive_sampling.formats.text import blaming, extension, first_bytes, parse_json, read_text
 from adaptive_sampling.geometry import polygons
-from adaptive_sampling.geometry.frame import WGS84, Frame, is_geographic, near_longitude
+from adaptive_sampling.geometry.frame import WGS84, Frame, near_longitude
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.geometry.shapes import Prism
 from adaptive_sampling.options import NonNegative, Point, read_options
@@ -120,14 +120,17 @@ def _areas(path: Path, how: RegionFile) -> list[Area]:
 
 def _vertices(table: Table, how: RegionFile) -> Area:
     """One outline. A row that cannot be read is an error, as leaving it out would move a wall."""
-    columns, geographic = plane_columns(table, earth_first=how.crs is None or is_degrees(how.crs))
+    columns, geographic = plane_columns(
+        table, on_earth=how.crs != LOCAL, crs=_source(how.crs, None)
+    )
     corners, _ = table.complete(columns, strict=True)
     name = str(how.key) if how.key is not None and not table.separator else ""
     return Area(name, [polygon(corners, table.path)], WGS84 if geographic else None)
 
 
-def is_degrees(crs: str | None) -> bool:
-    return crs is not None and crs.lower() != LOCAL and is_geographic(crs)
+def _source(stated: str | None, own: str | None) -> str | None:
+    """The CRS that a file is read in: the one that the user states, or else its own."""
+    return None if stated == LOCAL else stated or own
 
 
 def _region(areas: Sequence[Area], crs: str | None, frame: Frame | None, path: Path) -> Region:
@@ -146,7 +149,7 @@ def _region(areas: Sequence[Area], crs: str | None, frame: Frame | None, path: P
             "its coordinates look like degrees, but it does not say so; give 'crs: EPSG:4326' if "
             "x is longitude, or 'crs: local' to use them as they are"
         )
-    source = None if (crs or "").lower() == LOCAL else crs or first.crs
+    source = _source(crs, first.crs)
     if source is not None:
         own = Frame.around(corners, source)
         frame = frame or own

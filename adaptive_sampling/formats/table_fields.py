@@ -11,7 +11,7 @@ import numpy as np
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.errors import InputError
 from adaptive_sampling.formats import headings, limits, numerals
-from adaptive_sampling.formats.columns import Key, find_columns
+from adaptive_sampling.formats.columns import Key, find_columns, varies, without_sentinels
 from adaptive_sampling.formats.field import Field
 from adaptive_sampling.formats.lattice import fit_lattice, regular
 from adaptive_sampling.formats.table import Table
@@ -43,11 +43,13 @@ def _is_matrix(table: Table) -> bool:
 
 def _from_columns(table: Table, key: Key) -> Field:
     columns = find_columns(table, key, option="key")
-    points, kept = table.complete(columns.coordinates)
+    solid = columns.height is not None and varies(table.numbers(columns.height))
+    points, kept = table.complete([*columns.plane, columns.height or 0][: 2 + solid])
     readings = table.numbers(columns.value)
     if len(missing := np.flatnonzero(np.isnan(readings) & kept)):
         fault = table.fault(int(missing[0]), columns.value)
         _log.warning("%s; %d of %d rows have no data", fault, len(missing), len(kept))
+    readings = without_sentinels(readings, table.path)
     if (lattice := fit_lattice(points)) is None:
         raise InputError(
             f"{table.path}: its points are not on a regular grid, so it is not a full scan; "
@@ -79,6 +81,7 @@ def _from_matrix(table: Table) -> Field:
         if table.short[row] or not numerals.is_missing("".join(cells[columns[column] :][:1])):
             if (row, column) != (0, 0):
                 raise InputError(table.fault(row, columns[column]))
+    values = without_sentinels(values, table.path)
     above = "\n".join(" ".join(row.cells) for row in table.preamble)
     stated = re.search(r"\bunits?\s*[=:]\s*(\S+)", above, re.IGNORECASE)
     unit = stated[1] if stated else ""
