@@ -9,7 +9,9 @@ NAME = "adaptive_sampling"
 EXTRAS = {
     "scanner": ["pyserial>=3.5", "pyvisa>=1.13", "pyvisa-py>=0.7"],
     "drone": ["pymavlink>=2.4.40", "pyserial>=3.5"],
+    "bag": ["rosbags>=0.11"],
     "dask": ["dask[distributed]>=2023.12"],
+    "excel": ["openpyxl>=3.1"],
     "gis": ["pyogrio>=0.7", "rasterio>=1.3"],
 }
 

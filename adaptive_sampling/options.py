@@ -125,18 +125,24 @@ def _options(factory: Callable[..., Any]) -> dict[str, tuple[inspect.Parameter, 
             continue
         parameters = inspect.signature(function).parameters.values()
         keywords = [p for p in parameters if p.kind is p.KEYWORD_ONLY]
-        described = _described(inspect.getdoc(owner) or "")
-        # Only the options' hints are evaluated: the others may name modules that are absent.
-        holder = types.SimpleNamespace(
-            __annotations__={p.name: p.annotation for p in keywords if p.annotation is not p.empty}
-        )
-        module = inspect.getmodule(owner)
-        hints = get_type_hints(holder, vars(module) if module else {}, include_extras=True)
+        lineage = owner.__mro__[::-1] if isinstance(owner, type) else (owner,)
+        described = {k: v for o in lineage for k, v in _described(inspect.getdoc(o) or "").items()}
+        hints = _hints(owner, keywords)
         for p in keywords:
             found.setdefault(p.name, (p, hints.get(p.name, Any), described.get(p.name, "")))
         if not any(p.kind is p.VAR_KEYWORD for p in parameters):
             break
     return found
+
+
+def _hints(owner: Any, keywords: list[inspect.Parameter]) -> dict[str, Any]:
+    if is_dataclass(owner):  # its fields may be inherited from other modules
+        return get_type_hints(owner, include_extras=True)
+    # Only the options' hints are evaluated: the others may name modules that are absent.
+    annotations = {p.name: p.annotation for p in keywords if p.annotation is not p.empty}
+    module = inspect.getmodule(owner)
+    holder = types.SimpleNamespace(__annotations__=annotations)
+    return get_type_hints(holder, vars(module) if module else {}, include_extras=True)
 
 
 def _described(docstring: str) -> dict[str, str]:

@@ -15,6 +15,23 @@ from adaptive_sampling.cli import commands
 from adaptive_sampling.errors import InputError, RunError
 
 
+class _OncePerFile(logging.Filter):
+    """A file may be read several times in one command; what is odd about it is said once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not record.name.startswith(
+            ("adaptive_sampling.formats", "adaptive_sampling.drivers.sim")
+        ):
+            return True
+        new = record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return new
+
+
 @click.group(
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
     invoke_without_command=True,
@@ -31,7 +48,9 @@ def cli(context: click.Context, verbose: bool) -> None:
 
     Exit status is 0 for success, 2 for bad input and 1 for a run that failed or was stopped.
     """
-    logging.basicConfig(format="%(message)s")
+    handler = logging.StreamHandler()
+    handler.addFilter(_OncePerFile())
+    logging.basicConfig(format="%(message)s", handlers=[handler])
     logging.getLogger("adaptive_sampling").setLevel(logging.DEBUG if verbose else logging.WARNING)
     if context.invoked_subcommand is None:
         click.echo(context.get_help())

@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 import click
 
 from adaptive_sampling.errors import InputError
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
 
 PATH = click.Path(path_type=Path)
 
 out_folder = click.option(
     "--out", type=PATH, required=True, metavar="DIR", help="Folder for the results."
 )
+
+
+def watch_address(command: _Command) -> _Command:
+    host = "Address to serve the live page on; 0.0.0.0 shows it to the whole network."
+    port = click.option(
+        "--port", type=click.IntRange(0, 65535), default=0, help="0 takes a free one."
+    )
+    return click.option("--host", default="127.0.0.1", help=host)(port(command))
 
 
 def parse_budget(text: str, full_scan: int) -> int:

@@ -55,6 +55,15 @@ class Staged(Protocol):
 
 
 @runtime_checkable
+class Settling(Protocol):
+    """A mover that loses time at each stop."""
+
+    @property
+    def overhead(self) -> float:
+        """Seconds for each stop, beyond the travel at `speed`."""
+
+
+@runtime_checkable
 class Resumable(Protocol):
     """A mover that can lose its frame between two runs, as a gantry without homing does."""
 

@@ -21,6 +21,7 @@ from adaptive_sampling.drivers.protocols import (
     Reading,
     Resumable,
     Sensor,
+    Settling,
     Simulated,
     Staged,
 )
@@ -72,7 +73,8 @@ class Rig:
         for line in self.region.outline():  # find out now, not an hour into the scan
             self.mover.check(line)
         sensor = self.sensor.connect()
-        dwell = 0.0 if self._flyby else sensor.dwell
+        overhead = self.mover.overhead if isinstance(self.mover, Settling) else 0.0
+        dwell = 0.0 if self._flyby else sensor.dwell + overhead
         if isinstance(self.mover, Simulated):
             dwell = self.mover.dwell
             if briefing.position is not None:

@@ -34,3 +34,11 @@ class Sample:
     value: float  # NaN where there was no reading
     vector: Floats | None
     path: Floats  # the polyline travelled to get here
+
+
+def earlier_samples(points: Floats, values: Floats) -> list[Sample]:
+    """Readings from a file. They cost no time and no travel."""
+    return [
+        Sample(EARLIER, n, 0.0, 0.0, point, point, Status.OK, value, None, point[None])
+        for n, (point, value) in enumerate(zip(points, values.tolist(), strict=True))
+    ]

@@ -125,6 +125,7 @@ class SimSensor:
                 f"{field} covers {low.tolist()} to {high.tolist()}, which misses the region; "
                 "'extent: region' stretches it to fit"
             )
+        self._box = region if extent == "region" else None
         self._name, self._noise = field.name, noise
         self._rng = np.random.default_rng([seed, 1])  # not the planner's stream
         self._spikes, self._spread = spikes, float(np.nanstd(self.field.values)) if spikes else 0.0
@@ -134,6 +135,8 @@ class SimSensor:
         return SensorInfo(f"simulated sensor on {self._name}, {size}", self.field.unit)
 
     def read(self, position: Floats, cancel: Event) -> Reading:
+        if self._box is not None:  # a robot reaches a site on the edge a little to one side
+            position = np.clip(position, self._box.low, self._box.high)
         value = float(self.field.at(position[np.newaxis])[0])
         if np.isnan(value):
             raise ReadingFailed("the field has no data here")

@@ -32,6 +32,14 @@ class KnowsUncertainty(Protocol):
         """The standard deviation of the prediction at each point."""
 
 
+@runtime_checkable
+class FindsJumps(Protocol):
+    """An estimator that locates steps in the field."""
+
+    def jump_size(self, points: ArrayLike) -> Floats:
+        """The height of the step at each point; 0 where the field is smooth."""
+
+
 @dataclass(frozen=True, eq=False)
 class Defect:
     """One connected anomaly. `outline` is a closed ring in the x-y plane."""

@@ -11,11 +11,14 @@ from typing import Annotated, Any
 import numpy as np
 
 from adaptive_sampling import registry
+from adaptive_sampling.drivers.sample import earlier_samples
+from adaptive_sampling.errors import InputError
+from adaptive_sampling.formats.samples import SampleFile
 from adaptive_sampling.formats.settings import read_settings
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.mission.mission import Mission, Part, Robot
-from adaptive_sampling.mission.region import RegionSection
+from adaptive_sampling.mission.region import Area, RegionSection, build_region
 from adaptive_sampling.mission.screening import Screening
 from adaptive_sampling.mission.stopping import Stop
 from adaptive_sampling.options import Limit, OptionError, Positive, located, plain, read_options
@@ -51,6 +54,8 @@ class MissionFile:
 
     Args:
         region: Where to measure.
+        fence: A larger area that is open to travel. Parts of the region that do not touch need one.
+        earlier: A file of samples taken before. The planner and the map start from them.
         planner: The planner's `name` and its options.
         estimator: The estimator's `name` and its options. By default `anomaly` for `akm2d`, `jump`
             for `jmp`, `idw` for `slads`, and `auto` for every other planner.
@@ -60,6 +65,8 @@ class MissionFile:
     """
 
     region: RegionSection
+    fence: Area | None = None
+    earlier: Path | SampleFile | None = None
     planner: Named = "auto"
     estimator: Named | None = None
     screening: Screening | bool | None = False
@@ -73,15 +80,16 @@ def load_mission(path: Path) -> Mission:
     base = path.absolute().parent
     with settings.blamed():
         file = MissionFile(**read_options(MissionFile, settings.data, base))
-        with located("region"):
-            region = file.region.build()
+        region = build_region(file.region, file.fence)
         mission = build_mission(region, file.planner, file.estimator, file.stop, file.robots, base)
-        screening = Screening() if file.screening in (True, None) else file.screening
-        if not isinstance(screening, Screening):
-            return replace(mission, text=settings.text)
-        if any(robot.flyby for robot in mission.robots):
-            raise OptionError(("screening",), "stops at every site, so it cannot go with 'flyby'")
-    return replace(mission, text=settings.text, screening=screening)
+        with located("screening"):
+            screening = _screening(file)
+        with located("earlier"):
+            table = (
+                SampleFile(file=file.earlier) if isinstance(file.earlier, Path) else file.earlier
+            )
+            earlier = earlier_samples(*table.within(region)) if table else []
+    return replace(mission, text=settings.text, screening=screening, earlier=earlier)
 
 
 def build_mission(
@@ -113,6 +121,14 @@ def build_mission(
     with located("estimator"):
         mission.make_estimator()
     return replace(mission, grid=_natural_grid(mission) or mission.grid)
+
+
+def _screening(file: MissionFile) -> Screening | None:
+    if file.screening is False:
+        return None
+    if any(robot.flyby for robot in file.robots):
+        raise InputError("stops at every site, so it cannot go with 'flyby'")
+    return file.screening if isinstance(file.screening, Screening) else Screening()
 
 
 def _robot(section: RobotSection, taken: list[str], region: Region, base: Path | None) -> Robot:

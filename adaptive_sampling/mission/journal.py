@@ -21,7 +21,7 @@ from adaptive_sampling import __version__
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.driver import LegEnd, RobotInfo
 from adaptive_sampling.drivers.protocols import VECTOR_FIELDS, SensorInfo
-from adaptive_sampling.drivers.sample import Sample, Status
+from adaptive_sampling.drivers.sample import EARLIER, Sample, Status
 from adaptive_sampling.errors import DriverFault, InputError, RunError
 from adaptive_sampling.mission.folder import JOURNAL, FolderLock, claim_new, sync
 from adaptive_sampling.mission.mission import Mission
@@ -48,6 +48,7 @@ CREATE TABLE moves (robot TEXT NOT NULL, time REAL NOT NULL, path BLOB NOT NULL)
 CREATE TABLE estimates (samples INTEGER NOT NULL, time REAL NOT NULL, error REAL NOT NULL);
 CREATE TABLE events (stamp REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL);
 """
+_INSERT_SAMPLE = f"INSERT INTO samples VALUES (NULL{', ?' * 14})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,7 @@ class Journal:
                 connection.executescript(f"BEGIN; {_SCHEMA}")
                 row = (uuid.uuid4().hex, __version__, json.dumps(mission.to_record()))
                 connection.execute("INSERT INTO mission VALUES (?, ?, ?)", row)
+                connection.executemany(_INSERT_SAMPLE, map(_row, mission.earlier))
             draft.rename(folder / JOURNAL)
             sync(folder)
             return cls(folder, lock)
@@ -133,15 +135,18 @@ class Journal:
 
     def discard(self) -> None:
         """Remove the journal of a run that never began, so that its folder can be used again."""
-        if len(self) == 0:
-            self.close()
-            self.path.unlink()
+        self.close()
+        self.path.unlink()
+
+    def has_measurements(self) -> bool:
+        """Whether it holds any sample that is not also in a file of the user's."""
+        return bool(self._query("SELECT 1 FROM samples WHERE robot != ? LIMIT 1", (EARLIER,)))
 
     def __len__(self) -> int:
         return int(self._query("SELECT coalesce(max(id), 0) FROM samples")[0][0])
 
     def append(self, samples: Sequence[Sample]) -> None:
-        self._write(f"INSERT INTO samples VALUES (NULL{', ?' * 14})", [_row(s) for s in samples])
+        self._write(_INSERT_SAMPLE, [_row(s) for s in samples])
 
     def mark_faults(self, samples: Sequence[Sample]) -> None:
         """The one change ever made to a stored sample. Its reading stays."""
@@ -153,7 +158,11 @@ class Journal:
 
     def add_robot(self, name: str, info: RobotInfo) -> None:
         old, new = self.sensors().get(name), info.sensor
-        if old and len(self) and (old.unit != new.unit or plain(old.axis) != plain(new.axis)):
+        if (
+            old
+            and self.has_measurements()
+            and (old.unit != new.unit or plain(old.axis) != plain(new.axis))
+        ):
             raise DriverFault(f"{name}: the sensor's unit or sweep differs from the journal's")
         row = (name, info.mover, json.dumps(plain(info.sensor)))
         self._write("INSERT OR REPLACE INTO robots VALUES (?, ?, ?)", [row])

@@ -18,7 +18,7 @@ import numpy as np
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.driver import Briefing, Driver, LegEnd, RobotInfo
 from adaptive_sampling.drivers.sample import Sample
-from adaptive_sampling.errors import Cancelled, DriverFault, RunError, one_line
+from adaptive_sampling.errors import Cancelled, DriverFault, InputError, RunError, one_line
 from adaptive_sampling.geometry.leg import Leg, path_length
 from adaptive_sampling.mission.journal import Journal
 from adaptive_sampling.mission.progress import Listener, Progress
@@ -62,6 +62,8 @@ class MissionLoop:
         pause: Event | None = None,
     ) -> None:
         self.cancel, self.pause = cancel or Event(), pause or Event()
+        if not drivers:
+            raise InputError(f"{journal.folder}: was made from a file of samples, and has no robot")
         self._journal, self._mission = journal, journal.mission
         self._stop = journal.mission.stop
         self._listener = listener or Listener()

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 from adaptive_sampling import registry
 from adaptive_sampling.drivers.rig import Rig
+from adaptive_sampling.drivers.sample import Sample
 from adaptive_sampling.drivers.sim import SimSensor
 from adaptive_sampling.errors import InputError, unknown
 from adaptive_sampling.estimators import Estimator, make_estimator
@@ -53,6 +55,7 @@ class Mission:
     grid: Grid
     text: str = ""  # the mission file as it was written
     screening: Screening | None = None
+    earlier: Sequence[Sample] = ()  # a new journal starts with these; they are not in the record
 
     @property
     def seed(self) -> int:
@@ -105,8 +108,8 @@ class Mission:
 
     def to_record(self) -> dict[str, Any]:
         """The mission as JSON types. Reading it back needs none of the files that it names."""
-        record: dict[str, Any] = plain({**vars(self), "region": self.region.to_record()})
-        return record
+        record = {key: value for key, value in vars(self).items() if key != "earlier"}
+        return dict(plain({**record, "region": self.region.to_record()}))
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Mission:
@@ -129,3 +132,13 @@ class Mission:
         hints = {**hints, "labels": self.labels or None}
         usable = {key: hint for key, hint in hints.items() if key in accepted and hint is not None}
         return {**usable, **part.options}
+
+
+def portable(settings: Any) -> Any:
+    """Settings as JSON types, with each file's name in place of its path on this host."""
+    if isinstance(settings, dict):
+        return {key: portable(value) for key, value in settings.items()}
+    if isinstance(settings, list):
+        return [portable(value) for value in settings]
+    is_path = isinstance(settings, str) and PurePath(settings).is_absolute()
+    return PurePath(settings).name if is_path else settings

@@ -18,6 +18,7 @@ from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.mission.maps import Map
 from adaptive_sampling.ros.messages import point_messages
+from adaptive_sampling.views.exports.bag import CLOUD_FIELDS, cloud_rows
 
 _MOST_POINTS = 4000  # in one marker or path: each is a Python object
 
@@ -38,9 +39,7 @@ def survey_markers(header: Any, region: Region, positions: Floats) -> Any:
 
 def map_markers(header: Any, field: Map, region: Region) -> Any:
     """A coarse copy of the map as coloured cells, and the outline of each defect."""
-    grid = field.grid
-    if grid.size > _MOST_POINTS:
-        grid = Grid.spanning(*grid.bounds, _MOST_POINTS * 3 // 4)
+    grid = field.grid.capped(_MOST_POINTS)
     centres = grid.points()
     values = field.values.ravel()[field.grid.flat(field.grid.nearest(centres))]
     known = np.isfinite(values)
@@ -77,13 +76,10 @@ def image(header: Any, grid: Grid, values: Floats) -> Any:
 
 def cloud(header: Any, field: Map) -> Any:
     """Every cell in the region, with the field `value`."""
-    known = np.isfinite(field.values.ravel())
-    rows = np.zeros((int(known.sum()), 4), dtype="<f4")
-    rows[:, : field.grid.dim] = field.grid.points()[known]
-    rows[:, 3] = field.values.ravel()[known]
+    rows = cloud_rows(field.grid.points(), field.values.ravel())
     fields = [
         PointField(name=name, offset=4 * column, datatype=PointField.FLOAT32, count=1)
-        for column, name in enumerate(["x", "y", "z", "value"])
+        for column, name in enumerate(CLOUD_FIELDS)
     ]
     return PointCloud2(
         header=header,

@@ -17,7 +17,6 @@ from visualization_msgs.msg import MarkerArray
 from adaptive_sampling.arrays import GrowingArray
 from adaptive_sampling.drivers.sample import Status
 from adaptive_sampling.errors import InputError, one_line
-from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.mission.maps import Map, make_map
 from adaptive_sampling.mission.mission import Mission
 from adaptive_sampling.ros import displays, topics
@@ -140,9 +139,8 @@ class EstimatorNode(Node):
             rest = max(self._period - took, took)  # at most half of one core
 
     def _map(self, survey: _Survey) -> None:
-        mission, grid, rows = survey.mission, survey.mission.grid, survey.rows.rows
-        if grid.size > self._most_cells:
-            grid = Grid.spanning(*grid.bounds, self._most_cells)
+        mission, rows = survey.mission, survey.rows.rows
+        grid = mission.grid.capped(self._most_cells)
         good = np.isfinite(rows[:, -1])
         good[[index for index in survey.faults if index < len(good)]] = False
         points, values = rows[good, :-1], rows[good, -1]

@@ -6,7 +6,6 @@ import json
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import PurePath
 from threading import Event
 from typing import Any
 
@@ -20,7 +19,7 @@ from adaptive_sampling.drivers.protocols import VECTOR_FIELDS, SensorInfo
 from adaptive_sampling.drivers.sample import Sample
 from adaptive_sampling.errors import Cancelled, DriverFault, InputError
 from adaptive_sampling.geometry.leg import Leg
-from adaptive_sampling.mission.mission import Robot
+from adaptive_sampling.mission.mission import Robot, portable
 from adaptive_sampling.options import plain
 from adaptive_sampling.ros import topics
 from adaptive_sampling.ros.actions import BlockingActionClient
@@ -75,7 +74,7 @@ class RemoteDriver:
         }
         self._joined = True
         result = self._manage(ManageRobot.Goal.CONNECT, cancel, **details)
-        if _comparable(json.loads(result.settings)) != _comparable(plain(self._robot)):
+        if portable(json.loads(result.settings)) != portable(plain(self._robot)):
             raise InputError(
                 f"the driver of '{self._robot.name}' was started with other mover or sensor "
                 "settings than this mission's; restart it with this mission"
@@ -167,11 +166,3 @@ def _fault_in(response: Any) -> str:
     if response.status in (GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_CANCELED):
         return ""
     return response.result.error_msg or "the driver aborted the goal and gave no reason"
-
-
-def _comparable(settings: Any) -> Any:
-    """Two hosts may keep the same files in different folders."""
-    if isinstance(settings, dict):
-        return {key: _comparable(value) for key, value in settings.items()}
-    is_path = isinstance(settings, str) and PurePath(settings).is_absolute()
-    return PurePath(settings).name if is_path else settings

@@ -18,7 +18,7 @@ def conduct(loop: MissionLoop, journal: Journal, new: bool) -> Summary:
     try:
         loop.run()
     except Exception:
-        if new and len(journal) == 0:
+        if new and not journal.has_measurements():
             journal.discard()
             raise
         try:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import json
 import logging
-import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,13 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.sample import Status
 from adaptive_sampling.errors import InputError, RunError
-from adaptive_sampling.mission.maps import Map, make_map
+from adaptive_sampling.mission.maps import Map
 from adaptive_sampling.mission.mission import Mission
 from adaptive_sampling.mission.run import Run
 from adaptive_sampling.options import plain
+from adaptive_sampling.views.exports import tables
 from adaptive_sampling.views.map_plot import plot_map
+from adaptive_sampling.views.mapped import MappedRun
 
 _log = logging.getLogger(__name__)
 
@@ -29,10 +30,15 @@ Summary = dict[str, Any]
 
 def write_results(run: Run, folder: Path) -> Summary:
     """Write samples.csv, the map and summary.json, and return the summary."""
-    mission = run.mission
+    mapped, mission = MappedRun(run), run.mission
     with replacing(folder / "samples.csv") as path:
-        write_samples(run, path)
-    field = make_map(mission.make_estimator(), mission.region, mission.grid, run.points, run.values)
+        tables.write_samples(mapped, path)
+    if (spectra := mapped.spectra) is not None:
+        with replacing(folder / "hot_spots.csv") as path:
+            tables.write_hot_spots(mapped, spectra, path)
+        with replacing(folder / "spectrum.csv") as path:
+            tables.write_spectrum(spectra, path)
+    field = mapped.map
     missed = [sample.site for sample in run.samples if sample.status is not Status.OK]
     figure = plot_map(
         field,
@@ -40,7 +46,7 @@ def write_results(run: Run, folder: Path) -> Summary:
         run.points,
         run.paths.values(),
         missed=np.array(missed).reshape(-1, mission.region.dim),
-        title=f"{mission.planner.name}: {len(run.samples)} samples, distance {run.distance:.4g}",
+        title=f"{mission.planner.name}: {len(run.measured)} samples, distance {run.distance:.4g}",
         unit=run.unit,
         labels=mission.labels,
     )
@@ -52,24 +58,11 @@ def write_results(run: Run, folder: Path) -> Summary:
     return summary
 
 
-def write_samples(run: Run, path: Path) -> None:
-    axes = "xyz"[: run.mission.region.dim]
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        asked = [f"site_{axis}" for axis in axes]
-        writer.writerow([*axes, "value", "status", "robot", "time", "sequence", "stamp", *asked])
-        for s in run.samples:
-            value = "" if math.isnan(s.value) else s.value
-            rest = [value, s.status.value, s.robot, s.time, s.sequence, s.stamp]
-            writer.writerow([*s.position.tolist(), *rest, *s.site.tolist()])
-
-
 def write_map(field: Map, folder: Path) -> None:
-    """Write map.npy and, if the estimator gave them, uncertainty.npy and defects.json."""
-    for name, array in (("map.npy", field.values), ("uncertainty.npy", field.uncertainty)):
-        if array is not None:
-            with replacing(folder / name) as path:
-                np.save(path, array)
+    """Write map.npy, and whatever else the estimator gave."""
+    for name, layer in field.layers.items():
+        with replacing(folder / f"{name}.npy") as path:
+            np.save(path, layer)
     if field.defects is not None:
         write_json(field.defects, folder / "defects.json")
 
@@ -95,13 +88,13 @@ def replacing(path: Path) -> Iterator[Path]:
 def describe(summary: Summary, folder: Path) -> str:
     """The summary as a few lines for the terminal."""
     unit = f" {summary['unit']}".rstrip()
-    others = [f"{n} {status}" for status, n in summary["statuses"].items() if status != "ok"]
-    lines = {
-        "Ended": summary["ended"],
-        "Samples": f"{summary['samples']}" + (f" ({', '.join(others)})" if others else ""),
-        "Distance": f"{summary['distance']:.6g}",
-        "Rig time": f"{summary['duration']:.1f} s",
-    }
+    statuses = summary.get("statuses", {})
+    others = [f"{n} {status}" for status, n in statuses.items() if status != "ok"]
+    lines = {"Samples": f"{summary['samples']}" + (f" ({', '.join(others)})" if others else "")}
+    if "ended" in summary:
+        lines = {"Ended": summary["ended"], **lines}
+        lines["Distance"] = f"{summary['distance']:.6g}"
+        lines["Rig time"] = f"{summary['duration']:.1f} s"
     if "misclassified" in summary:
         lines["Error"] = f"{summary['misclassified']:.2%} misclassified"
     elif "rmse" in summary:
@@ -120,8 +113,8 @@ def _summarise(run: Run, field: Map) -> Summary:
         "ended": ": ".join(dict.fromkeys([ending.kind, ending.text])) if ending else "interrupted",
         "planner": run.mission.planner.name,
         "estimator": run.mission.estimator.name,
-        "samples": len(run.samples),
-        "statuses": dict(Counter(sample.status.value for sample in run.samples)),
+        "samples": len(run.measured),
+        "statuses": dict(Counter(sample.status.value for sample in run.measured)),
         "distance": run.distance,
         "duration": run.duration,
         "unit": run.unit,
@@ -142,10 +135,16 @@ def _true_error(mission: Mission, field: Map) -> dict[str, float]:
         return {}
     if simulator is None:
         return {}
-    errors = field.values.ravel() - simulator.field.at(field.grid.points())
+    return error_figures(
+        field.values.ravel() - simulator.field.at(field.grid.points()), mission.labels
+    )
+
+
+def error_figures(errors: Floats, labels: bool) -> dict[str, float]:
+    """Summarise the differences from the truth, leaving out NaN."""
     errors = errors[np.isfinite(errors)]
     if len(errors) == 0:
         return {}
-    if mission.labels:
+    if labels:
         return {"misclassified": float(np.mean(errors != 0))}
     return {"mae": float(np.abs(errors).mean()), "rmse": float(np.sqrt(np.mean(errors**2)))}

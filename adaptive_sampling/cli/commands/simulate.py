@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -58,4 +59,4 @@ def command(
             )
         ],
     )
-    survey.start(mission, out)
+    survey.start(replace(mission, grid=field.grid), out)  # with any no-data border

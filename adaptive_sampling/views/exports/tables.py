@@ -1,0 +1,68 @@
+"""CSV tables: the samples, and what a run with spectra found."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adaptive_sampling.arrays import Floats
+from adaptive_sampling.mission.spectra import Spectra
+from adaptive_sampling.views.mapped import MappedRun
+
+Columns = Mapping[str, Sequence[Any] | Floats]
+
+
+def sample_columns(mapped: MappedRun) -> dict[str, Any]:
+    samples, dim = mapped.run.samples, mapped.region.dim
+    positions = np.array([sample.position for sample in samples]).reshape(-1, dim)
+    sites = np.array([sample.site for sample in samples]).reshape(-1, dim)
+    return {
+        **dict(zip("xyz", positions.T, strict=False)),
+        "value": mapped.values,
+        "status": [sample.status.value for sample in samples],
+        "robot": [sample.robot for sample in samples],
+        **{key: [getattr(s, key) for s in samples] for key in ("time", "sequence", "stamp")},
+        **dict(zip(("site_x", "site_y", "site_z"), sites.T, strict=False)),
+        **mapped.user_columns(positions),
+    }
+
+
+def write_samples(mapped: MappedRun, path: Path) -> None:
+    write_table(sample_columns(mapped), path)
+
+
+def write_hot_spots(mapped: MappedRun, spectra: Spectra, path: Path) -> None:
+    spots = spectra.hot_spots()
+    positions = np.array([spot.position for spot in spots]).reshape(-1, mapped.region.dim)
+    columns = {
+        "frequency_hz": [spot.frequency_hz for spot in spots],
+        "level": [spot.level for spot in spots],
+        **dict(zip("xyz", positions.T, strict=False)),
+        "contrast_db": [spot.contrast_db for spot in spots],
+        **mapped.user_columns(positions),
+    }
+    write_table(columns, path)
+
+
+def write_spectrum(spectra: Spectra, path: Path) -> None:
+    """The max-hold of the raw spectra, so that a run with the board off serves as a background."""
+    write_table({"frequency_hz": spectra.frequencies, "level": spectra.raw.max(axis=0)}, path)
+
+
+def write_table(columns: Columns, path: Path) -> None:
+    cells = [np.asarray(column).tolist() for column in columns.values()]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, columns))
+        writer.writerows(map(_cell, row) for row in zip(*cells, strict=True))
+
+
+def _cell(item: object) -> object:
+    """NaN is left blank, and text that a spreadsheet would run as a formula gets an apostrophe."""
+    if isinstance(item, str):
+        return f"'{item}" if item.lstrip().startswith(("=", "+", "-", "@")) else item
+    return item if item == item else ""

@@ -1,0 +1,198 @@
+"""What the page shows, as JSON types. Coordinates are relative to the region's low corner."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timezone
+from typing import Any
+
+import numpy as np
+import yaml
+from matplotlib import colormaps
+from numpy.typing import ArrayLike
+from scipy.spatial import Delaunay, QhullError, cKDTree
+
+from adaptive_sampling.arrays import Floats
+from adaptive_sampling.drivers.sample import Sample, Status
+from adaptive_sampling.drivers.spectrum import hertz
+from adaptive_sampling.geometry.grid import Grid
+from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.mission.mission import Mission, portable
+from adaptive_sampling.mission.run import Run
+from adaptive_sampling.mission.spectra import Spectra
+from adaptive_sampling.views.mapped import MappedRun
+
+Json = dict[str, Any]
+
+_MOST_CELLS = 300_000
+_MOST_SPECTRAL_CELLS = 60_000
+_MOST_LEVELS = 4_000_000  # sites times frequencies; beyond it, frequencies are pooled by their peak
+_MOST_FINDINGS = 100
+_NO_VALUE = 65535
+_LAYER_NAMES = {"map": "Map", "uncertainty": "Uncertainty (1 s.d.)", "jumps": "Step height"}
+
+
+def overview(run: Run, title: str) -> Json:
+    """Everything but the samples: these are sent in `sample_batch`es, since they only grow."""
+    mapped = MappedRun(run, most_cells=_MOST_CELLS)
+    region, ending = mapped.region, run.ending
+    on_earth = region.frame is not None and region.frame.crs is not None
+    return {
+        "title": title,
+        "state": describe_ending(ending.kind, ending.text) if ending else None,
+        "facts": _facts(run),
+        "unit": run.unit,
+        "lengthUnit": "m" if on_earth else "",
+        "labels": run.mission.labels,
+        "low": region.low.tolist(),
+        "extent": (region.high - region.low).tolist(),
+        "outline": _segments(region.outline(), region),
+        "moves": _segments([move.path for move in run.moves], region),
+        "faults": [i for i, s in enumerate(run.samples) if s.status is Status.SENSOR_FAULT],
+        "grid": _grid(mapped.grid, region),
+        "layers": [
+            {"key": key, "name": _LAYER_NAMES[key], **_quantised(layer)}
+            for key, layer in mapped.map.layers.items()
+        ],
+        "palette": _packed(colormaps["viridis"](np.arange(256), bytes=True), "u1"),
+        "findings": _findings(mapped),
+        "errors": run.estimates[:, 1:].tolist(),
+        "spectra": mapped.spectra and _spectra(mapped.spectra, region, mapped.grid),
+        "settings": _settings(run.mission),
+    }
+
+
+def sample_batch(samples: Sequence[Sample], region: Region) -> Json:
+    positions = np.array([sample.position for sample in samples]).reshape(-1, region.dim)
+    steps = [np.diff(sample.path, axis=0) for sample in samples] or [positions]
+    return {
+        "count": len(samples),
+        "positions": _packed(positions - region.low, "<f4"),
+        "good": _packed([sample.status is Status.OK for sample in samples], "u1"),
+        "path": _segments([sample.path for sample in samples], region),
+        "distance": float(np.linalg.norm(np.concatenate(steps), axis=1).sum()),
+        "time": max((sample.time for sample in samples), default=0.0),
+    }
+
+
+def describe_ending(kind: str, text: str) -> str:
+    if kind == "completed":
+        unruled = {"exhausted": "nothing left to measure", "reconstructed": "made from a file"}
+        return f"Complete: {unruled.get(text, f'stopped by {text}')}"
+    return f"Failed: {text}" if kind == "failed" else "Stopped early"
+
+
+def _facts(run: Run) -> list[tuple[str, str]]:
+    mission = run.mission
+    facts = [("Planner", mission.planner.name), ("Estimator", mission.estimator.name)]
+    if run.events:
+        began = datetime.fromtimestamp(run.events[0].stamp, timezone.utc)
+        facts.insert(0, ("Started", began.strftime("%Y-%m-%d %H:%M UTC")))
+    for robot in mission.robots:
+        sensor = run.sensors.get(robot.name)
+        described = sensor.description if sensor else robot.sensor.name
+        facts.append((f"Robot {robot.name}", f"{robot.mover.name}; {described}"))
+    if (frame := mission.region.frame) is not None and frame.crs is not None:
+        lon, lat = frame.to_lonlat((mission.region.low + mission.region.high) / 2)[0, :2]
+        facts.append(("Centre", f"latitude {lat:.6f}, longitude {lon:.6f}"))
+    if run.earlier:
+        facts.append(("Earlier samples", f"{len(run.earlier)}, read from a file"))
+    if len(run.moves):
+        facts.append(("Interrupted legs", str(len(run.moves))))
+    return facts
+
+
+def _findings(mapped: MappedRun) -> Json | None:
+    """A table, with the place and any outline of each row."""
+    region, unit = mapped.region, f" ({mapped.run.unit})" if mapped.run.unit else ""
+    axes = list("xyz"[: region.dim])
+    rows: list[Json] = []
+    if mapped.spectra is not None:
+        title, columns = "Hot spots", ["Frequency", f"Level{unit}", "Contrast (dB)", *axes]
+        for spot in mapped.spectra.hot_spots():
+            cells = [hertz(spot.frequency_hz), f"{spot.level:.1f}", f"{spot.contrast_db:.1f}"]
+            rows.append({"cells": cells, "at": spot.position, "frequency": spot.frequency_hz})
+    elif mapped.map.defects is not None:
+        title, columns = "Defects", ["Area" if region.dim == 2 else "Volume", f"Peak{unit}", *axes]
+        for defect in mapped.map.defects:
+            cells, outline = [f"{defect.area:.4g}", f"{defect.peak:+.4g}"], [defect.outline]
+            rows.append(
+                {"cells": cells, "at": defect.centre, "outline": _segments(outline, region)}
+            )
+    else:
+        return None
+    for row in rows:
+        row["at"] = (np.asarray(row["at"]) - region.low).tolist()
+    return {"title": title, "columns": columns, "rows": rows[:_MOST_FINDINGS], "total": len(rows)}
+
+
+def _spectra(spectra: Spectra, region: Region, grid: Grid) -> Json:
+    """The levels, and each cell's linear weights on the sites, to map any frequency with."""
+    pool = -(-spectra.levels.size // _MOST_LEVELS)
+    starts = np.arange(0, len(spectra.frequencies), pool)
+    widths = np.diff(np.r_[starts, len(spectra.frequencies)])
+    grid = Grid.spanning(*grid.bounds, _MOST_SPECTRAL_CELLS)
+    cells = grid.points()
+    sites, weights = _linear_weights(region.to_unit(spectra.points), region.to_unit(cells))
+    weights[~region.contains(cells)] = 0
+    return {
+        "frequencies": (np.add.reduceat(spectra.frequencies, starts) / widths).tolist(),
+        "levels": _quantised(np.maximum.reduceat(spectra.levels, starts, axis=1).T),
+        "grid": _grid(grid, region),
+        "sites": _packed(sites, "<u4"),
+        "weights": _packed(np.rint(255 * weights), "u1"),
+    }
+
+
+def _linear_weights(points: Floats, cells: Floats) -> tuple[Any, Floats]:
+    """For each cell, the corners of its simplex and their weights; outside, the nearest point."""
+    corners = points.shape[1] + 1
+    sites = np.repeat(cKDTree(points).query(cells)[1][:, np.newaxis], corners, axis=1)
+    weights = np.full(sites.shape, 1 / corners)
+    try:
+        mesh = Delaunay(points)
+    except QhullError:
+        return sites, weights
+    simplex = mesh.find_simplex(cells)
+    inside = simplex >= 0
+    transform = mesh.transform[simplex[inside]]
+    shares = np.einsum("nij,nj->ni", transform[:, :-1], cells[inside] - transform[:, -1])
+    weights[inside] = np.clip(np.column_stack([shares, 1 - shares.sum(axis=1)]), 0, 1)
+    sites[inside] = mesh.simplices[simplex[inside]]
+    return sites, weights
+
+
+def _settings(mission: Mission) -> str:
+    """The file as written or, for a run that had none, its settings without our folder names."""
+    record = mission.to_record()
+    shown = {key: portable(record[key]) for key in ("planner", "estimator", "stop", "robots")}
+    return mission.text or yaml.safe_dump(shown, sort_keys=False)
+
+
+def _grid(grid: Grid, region: Region) -> Json:
+    origin = (np.array(grid.origin) - region.low).tolist()
+    return {"origin": origin, "pitch": grid.pitch, "counts": grid.counts}
+
+
+def _segments(lines: Iterable[Floats], region: Region) -> str:
+    """Polylines seen from above, as x0, y0, x1, y1 for each segment."""
+    lines = [line[:, :2] for line in lines if len(line) > 1]
+    if not lines:
+        return ""
+    starts, ends = (np.concatenate([line[part] for line in lines]) for part in np.s_[:-1, 1:])
+    return _packed(np.hstack([starts - region.low[:2], ends - region.low[:2]]), "<f4")
+
+
+def _quantised(values: Floats) -> Json:
+    """16 bits a value. Whole numbers, such as labels, come back exactly."""
+    known = values[np.isfinite(values)]
+    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
+    whole = high - low < _NO_VALUE and not (known % 1).any()
+    step = 1.0 if whole else (high - low) / (_NO_VALUE - 1) or 1.0
+    codes = np.where(np.isfinite(values), np.rint((values - low) / step), _NO_VALUE)
+    return {"low": low, "step": step, "codes": _packed(codes, "<u2")}
+
+
+def _packed(array: ArrayLike, dtype: str) -> str:
+    return base64.b64encode(np.asarray(array).astype(dtype).tobytes()).decode()

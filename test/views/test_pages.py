@@ -1,0 +1,152 @@
+"""The report and the live page, in a real browser."""
+
+import http.client
+import re
+import signal
+
+import numpy as np
+import pytest
+from stand_ins.missions import eventually, hills, write_mission
+from stand_ins.runs import EMITTERS, Analyser, finished_run
+
+from adaptive_sampling.views import live
+
+pytest.importorskip("selenium")
+
+from selenium.webdriver import ActionChains
+from stand_ins.browser import CHROMIUM, DRIVER, open_browser
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    if not (CHROMIUM and DRIVER):
+        pytest.skip("needs chromium and chromedriver on the PATH")
+    with open_browser() as browser:
+        yield browser
+
+
+@pytest.fixture
+def browser(chromium):
+    yield chromium
+    chromium.get("about:blank")
+    complaints = [entry for entry in chromium.get_log("browser") if entry["level"] == "SEVERE"]
+    assert [c for c in complaints if "ERR_CONNECTION" not in c["message"]] == []
+
+
+@pytest.fixture
+def report(cli, browser):
+    def show(folder, *options):
+        assert cli("report", folder, *options).returncode == 0
+        browser.get((folder / "report.html").as_uri())
+        eventually(lambda: drawn(browser))
+
+    return show
+
+
+def text(browser, name):
+    return browser.find_element("id", name).text
+
+
+def drawn(browser):
+    return int(browser.find_element("id", "map").get_attribute("data-drawn") or 0)
+
+
+def value_under_pointer(browser, x, y):
+    place = "const { clientWidth: w, clientHeight: h } = view.canvas;"
+    place += f"return [view.across({x}) - w / 2, view.up({y}) - h / 2]"
+    right, down = map(round, browser.execute_script(place))
+    canvas = browser.find_element("id", "map")
+    ActionChains(browser, duration=0).move_to_element_with_offset(canvas, right, down).perform()
+    found = re.search(r": (\S+)", text(browser, "readout"))
+    return found and float(found[1])
+
+
+def test_the_report_shows_the_map_the_right_way_up_and_loads_nothing(report, browser, tmp_path):
+    report(finished_run(tmp_path, on_earth=True, estimator={"name": "kriging"}))
+
+    assert (text(browser, "samples"), text(browser, "state")) == (
+        "200",
+        "Complete: stopped by samples",
+    )
+    for x, y in ((14, 5), (14, 30), (50, 40)):
+        assert value_under_pointer(browser, x, y) == pytest.approx(hills()[y, x], abs=0.1)
+    assert value_under_pointer(browser, 25, 20) is None  # the pond
+    assert "Uncertainty" in text(browser, "layer")
+    assert "Estimated map error against rig time" in text(browser, "convergence")
+    assert "name: kriging" in text(browser, "settings")
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+
+
+def test_a_hot_spot_tunes_the_map_and_users_text_stays_text(report, browser, tmp_path):
+    markup = "</script><img src=x onerror=alert(1)><b>&amp;"
+    report(finished_run(tmp_path, Analyser(unit=markup)), "--title", markup)
+
+    assert text(browser, "title") == browser.title == markup
+    assert markup in text(browser, "findings")
+    assert browser.find_elements("css selector", "img, b") == []
+    spots = browser.find_elements("css selector", "#findings tr[tabindex]")
+    assert len(spots) == 2
+    next(spot for spot in spots if "700" in spot.text.split()[1]).click()
+    assert text(browser, "hertz") == "700 MHz"
+    assert value_under_pointer(browser, *EMITTERS[700e6]) > 55
+    assert value_under_pointer(browser, *EMITTERS[200e6]) < 21
+
+
+def test_a_volume_is_shown_in_slices(cli, report, browser, tmp_path):
+    np.save(tmp_path / "volume.npy", np.fromfunction(lambda z, y, x: 10 * z + x / 10, (5, 9, 9)))
+    options = ["--planner", "raster", "--budget", "100%", "--estimator", "nearest"]
+    cli("simulate", tmp_path / "volume.npy", *options, "--out", tmp_path / "run")
+    report(tmp_path / "run")
+
+    assert value_under_pointer(browser, 3, 4) == pytest.approx(20.3)
+    browser.find_element("id", "slice").send_keys("\ue014")  # the right arrow
+    assert text(browser, "height") == "z = 3"
+    assert value_under_pointer(browser, 5, 4) == pytest.approx(30.5)
+    assert str(tmp_path) not in browser.page_source
+
+
+def test_run_with_watch_shows_the_map_grow_and_the_run_end(spawn, browser, tmp_path):
+    mission = write_mission(tmp_path, mover={"time_scale": 0.05}, stop={"samples": 5000})
+    run = spawn("adaptive_sampling", "run", mission, "--out", tmp_path / "run", "--watch")
+    browser.get(eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+/", run.log.read_text()))[0])
+
+    first = eventually(lambda: drawn(browser))
+    eventually(lambda: drawn(browser) > first)
+    assert text(browser, "state") == "Running"
+    run.send_signal(signal.SIGINT)
+    assert run.wait(120) == 1
+    eventually(lambda: text(browser, "state") == "Stopped early")
+    measured = len((tmp_path / "run/samples.csv").read_text().splitlines()) - 1
+    eventually(lambda: drawn(browser) == measured)
+
+
+def test_the_server_only_reads_and_only_for_its_own_name(tmp_path):
+    folder = finished_run(tmp_path)
+    before = (folder / "journal.sqlite").read_bytes()
+    listener = live.listen("127.0.0.1", 0)
+    port = listener.getsockname()[1]
+
+    def ask(path, host=f"127.0.0.1:{port}", method="GET"):
+        connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+        connection.request(method, path, headers={"Host": host})
+        with connection.getresponse() as reply:
+            return reply.status, reply.read()
+
+    with live.serving(folder, listener):
+        eventually(lambda: b'"count": 200' in ask("/state")[1])
+        assert b'"count": 50' in ask("/state?samples=150")[1]
+        assert ask("/", f"localhost:{port}")[0] == 200
+        assert [ask("/state", host)[0] for host in ("example.org", "localhost.example", "")] == [
+            403
+        ] * 3
+        assert ask("/journal.sqlite")[0] == 404
+        assert ask("/state?samples=-1")[0] == 400
+        assert ask("/", method="POST")[0] == 501
+    assert (folder / "journal.sqlite").read_bytes() == before
+
+
+def test_watch_names_a_missing_folder_and_a_port_in_use(cli, tmp_path):
+    assert "no such folder" in cli("watch", tmp_path / "nowhere").stderr
+    with live.listen("127.0.0.1", 0) as taken:
+        result = cli("watch", tmp_path, "--port", taken.getsockname()[1])
+    assert (result.returncode, "already in use" in result.stderr) == (2, True)
