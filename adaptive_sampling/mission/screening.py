@@ -98,6 +98,9 @@ class Screen:
             self._review()
         return self._repeat(robot, position)
 
+    def release(self, sites: Floats) -> None:
+        """A site that was not visited is still the next to be offered."""
+
     def _add(self, sample: Sample) -> Site:
         site, self._changed = self._verdicts.add(sample), True
         if site.kept is None:

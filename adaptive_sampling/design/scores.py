@@ -1,0 +1,87 @@
+"""Scores of a layout from its simulated outcomes, with jackknife standard errors."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from adaptive_sampling.arrays import Floats
+
+Purpose = Literal["dual", "prediction", "detection"]
+DetectionScore = Literal["specificity", "mcc"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A Monte Carlo estimate and its standard error."""
+
+    value: float
+    standard_error: float
+
+    @classmethod
+    def of(cls, sample: Floats) -> Estimate:
+        return cls(float(sample.mean()), float(sample.std(ddof=1)) / math.sqrt(len(sample)))
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval."""
+        return self.value - 1.96 * self.standard_error, self.value + 1.96 * self.standard_error
+
+
+@dataclass(frozen=True)
+class Utility:
+    """Mean inverse RMSE, a detection score pooled over all draws, or their product."""
+
+    purpose: Purpose
+    detection: DetectionScore
+
+    def __call__(self, means: Floats) -> Floats:
+        prediction = means[0] if self.purpose != "detection" else 1.0
+        if self.purpose == "prediction":
+            return np.asarray(prediction)
+        return np.asarray(prediction * np.nan_to_num(scores(means)[self.detection]))
+
+    def value(self, outcomes: Floats) -> float:
+        return float(self(outcomes.mean(axis=1)))
+
+    def sample(self, outcomes: Floats) -> Floats:
+        """A pseudo-value for each draw. Their mean is the utility, and they pair across layouts."""
+        return _pseudo_values(self.value(outcomes), self(_left_out(outcomes)))
+
+
+def scores(means: Floats) -> dict[str, Floats]:
+    """The scores, from the means of the rows of outcomes; NaN where one is not defined.
+
+    The rows are inverse RMSE, RMSE, and the counts of faults flagged, faults missed, good readings
+    flagged and good readings kept.
+    """
+    inverse_rmse, rmse, caught, missed, lost, kept = means
+    margins = (caught + lost) * (caught + missed) * (kept + lost) * (kept + missed)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return {
+            "rmse": rmse,
+            "inverse_rmse": inverse_rmse,
+            "specificity": kept / (kept + lost),
+            "sensitivity": caught / (caught + missed),
+            "accuracy": (caught + kept) / (caught + missed + lost + kept),
+            "mcc": (caught * kept - lost * missed) / np.sqrt(margins),
+        }
+
+
+def estimates(outcomes: Floats, utility: Utility) -> dict[str, Estimate]:
+    """The utility, and every score that is defined."""
+    whole, left_out = scores(outcomes.mean(axis=1)), scores(_left_out(outcomes))
+    samples = {name: _pseudo_values(float(whole[name]), left_out[name]) for name in whole}
+    samples = {"utility": utility.sample(outcomes), **samples}
+    return {name: Estimate.of(each) for name, each in samples.items() if np.isfinite(each).all()}
+
+
+def _left_out(outcomes: Floats) -> Floats:
+    return np.asarray((outcomes.sum(axis=1, keepdims=True) - outcomes) / (outcomes.shape[1] - 1))
+
+
+def _pseudo_values(whole: float, left_out: Floats) -> Floats:
+    return np.asarray(whole + (len(left_out) - 1) * (left_out.mean() - left_out))

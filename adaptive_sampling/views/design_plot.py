@@ -1,0 +1,58 @@
+"""Draw a layout of sensors, and the search that found it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import shapely
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from adaptive_sampling.design.scores import Purpose
+from adaptive_sampling.design.search import Finding
+from adaptive_sampling.mission.design_file import Problem
+
+_RIVALS = (("s", "tab:orange"), ("D", "tab:pink"))
+
+
+def plot_layout(problem: Problem, findings: Mapping[Purpose, Finding]) -> Figure:
+    """The sensors from above, over the targets, which are coloured by what is left unknown."""
+    (purpose, own), *rivals = findings.items()
+    ground, targets = problem.ground, problem.simulation.targets
+    if ground.river is not None:
+        lines = [shapely.get_coordinates(line) for line in ground.river.lines]
+        widths, colour = 0.5 + 2.5 * np.sqrt(ground.river.additive), "lightsteelblue"
+    else:
+        lines, widths, colour = [line[:, :2] for line in ground.region.outline()], np.ones(1), "0.3"
+    width, height = np.ptp(np.concatenate(lines), axis=0)
+    aspect = float(np.clip(height / (width or height), 0.35, 1.3))
+    figure = Figure(figsize=(8, 6.3 * aspect + 1.4), layout="constrained")
+    axes = figure.subplots()
+    axes.add_collection(LineCollection(lines, linewidths=widths.tolist(), colors=colour, zorder=0))
+    left = problem.simulation.unexplained(own.sites, targets)
+    size = min(4000 / len(targets), 60)
+    dots = axes.scatter(*targets.points.T[:2], s=size, c=left, vmin=0, cmap="viridis", linewidths=0)
+    figure.colorbar(dots, shrink=0.8, label="error at a target / prior deviation, with no faults")
+    axes.plot(*own.sites.points.T[:2], "^", ms=11, color="red", mec="white", label=purpose)
+    for (name, rival), (marker, shade) in zip(rivals, _RIVALS, strict=False):
+        axes.plot(*rival.sites.points.T[:2], marker, ms=8, color=shade, mfc="none", label=name)
+    for number, point in enumerate(own.sites.points, start=1):
+        label = f"{number}" + "".join(f" (z {z:.3g})" for z in point[2:])
+        axes.annotate(label, tuple(point[:2]), xytext=(6, 6), textcoords="offset points")
+    axes.set(xlabel="x", ylabel="y", title=f"{len(own.sites)} sensors")
+    axes.set_aspect("equal", adjustable="datalim")
+    figure.legend(loc="outside lower center", ncols=3, title="design for", frameon=False)
+    return figure
+
+
+def plot_trace(findings: Mapping[Purpose, Finding]) -> Figure:
+    """A panel for each purpose, with a line for each start."""
+    figure = Figure(figsize=(1 + 3.6 * len(findings), 3.6), layout="constrained")
+    panels = figure.subplots(1, len(findings), squeeze=False)[0]
+    for axes, (purpose, finding) in zip(panels, findings.items(), strict=True):
+        axes.plot(finding.trace.T, marker=".")
+        axes.set(xlabel="sweep", ylabel=f"{purpose} utility")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
