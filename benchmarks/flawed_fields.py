@@ -1,0 +1,86 @@
+"""Generated fields with defects or jumps, and the scores of the AKM2D and JMP papers."""
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.ndimage import gaussian_filter
+from scipy.spatial import cKDTree
+
+from adaptive_sampling import Region, make_planner
+
+PLATE = Region.box([0, 0], [199, 199])
+
+
+def survey(name, region, measure, count, **options):
+    """Run a planner for `count` samples, and return the sites and readings in order."""
+    planner = make_planner(name, region, **options)
+    sites, values, position = [], [], region.low
+    while count > 0 and (leg := planner.ask(position)) is not None:
+        sites.append(leg.sites[:count])
+        values.append(measure(sites[-1]))
+        planner.tell(sites[-1], values[-1])
+        position, count = sites[-1][-1], count - len(sites[-1])
+    return np.concatenate(sites), np.concatenate(values)
+
+
+def pixels_of(image):
+    """Every x, y of an image, in the order of the flattened array."""
+    return np.indices(image.shape).reshape(image.ndim, -1)[::-1].T.astype(float)
+
+
+def reader(image):
+    return lambda sites: image[tuple(np.rint(sites).astype(int).T[::-1])]
+
+
+def f_score(found, truth):
+    return 2 * (found & truth).sum() / (found.sum() + truth.sum())
+
+
+def spotted_plate(seed, spots=7, sign=1):
+    """AKM2D's 200 x 200 field and its true mask: spots 3 to 6 noise deviations high on a dome."""
+    rng = np.random.default_rng(seed)
+    axis = np.arange(1, 201) / 200
+    knots = np.r_[0, 0, np.linspace(0, 1, 13), 1, 1]
+    splines = BSpline.design_matrix(axis, knots, 2).toarray()[:, 1:-1]
+    coefficients = np.zeros(144)
+    coefficients[rng.choice(144, spots, replace=False)] = 1
+    surface = splines @ coefficients.reshape(12, 12) @ splines.T
+    truth = surface >= 0.3
+    dome = np.exp(-4 * ((axis - 0.5) ** 2 + (axis[:, np.newaxis] - 0.5) ** 2))
+    return dome + sign * 0.5 * surface * truth + rng.normal(0, 0.05, truth.shape), truth
+
+
+TOY = Region.box([0, 0], [2, 2])
+
+
+def toy(points):
+    """The JMP paper's small example, without its noise of deviation 0.4."""
+    x, y = points.T
+    return np.sin(x / 0.4) * np.cos(y / 0.4) + 3 * (x * y >= 1)
+
+
+def toy_errors(estimate):
+    """The mean squared error of a function within 0.1 of the toy's jump, and beyond."""
+    points = (pixels_of(np.empty((60, 60))) + 0.5) / 30
+    along = np.geomspace(0.5, 2, 1000)
+    near = cKDTree(np.c_[along, 1 / along]).query(points)[0] <= 0.1
+    errors = (estimate(points) - toy(points)) ** 2
+    return errors[near].mean(), errors[~near].mean()
+
+
+def noisy(field, deviation, seed):
+    rng = np.random.default_rng([seed, 1])
+    return lambda sites: field(sites) + rng.normal(0, deviation, len(sites))
+
+
+def particles(seed, shape=(484, 587)):
+    """A noise-free micrograph: dark blobs, a step of 0.5 deep, on a sloping ground."""
+    rough = gaussian_filter(np.random.default_rng(seed).normal(size=shape), 18)
+    return 0.7 + np.linspace(0, 0.2, shape[1]) - 0.5 * (rough > 0.6 * rough.std())
+
+
+def star(jump):
+    """A noise-free 200 x 200 image: ripples, less `jump` inside a five-pointed star."""
+    y, x = np.indices((200, 200))
+    offset = x - 100 + 1j * (y - 100)
+    inside = np.abs(offset) < 55 + 20 * np.cos(5 * np.angle(offset))
+    return np.sin(x / 20) * np.cos(y / 20) - jump * inside, inside
