@@ -20,6 +20,7 @@ from adaptive_sampling.geometry import polygons
 from adaptive_sampling.geometry.shapes import Prism
 
 _GRAZING = 1e-5  # the sine of an angle so small that a line counts as lying along a wall
+_BITS = 63  # in a word of links; the sign bit is left alone
 
 
 class Walls(NamedTuple):
@@ -31,20 +32,24 @@ class Walls(NamedTuple):
 
 
 class Roadmap(NamedTuple):
-    """Corners (x, y, then the directions of their two walls), and the corners that each sees."""
+    """Corners (x, y, then the directions of their two walls), and the corners that each sees.
+
+    A corner's links are found when a search first gets to it, and are kept. Finding them all at
+    once would be quadratic where thousands of teeth face each other across open ground.
+    """
 
     walls: Walls
     corners: Floats
-    first: Ints  # where each corner's links start
-    links: Ints
+    known: Bools  # whether a corner's row of `links` is filled in
+    links: Ints  # a bit for each pair of corners
 
 
-OPEN = Roadmap(
-    Walls(np.empty((0, 4)), np.zeros(2, dtype=np.int64), 1),
-    np.empty((0, 6)),
-    np.zeros(1, dtype=np.int64),
-    np.empty(0, dtype=np.int64),
-)
+def _unexplored(walls: Walls, corners: Floats) -> Roadmap:
+    links = np.zeros((len(corners), len(corners) // _BITS + 1), dtype=np.int64)
+    return Roadmap(walls, corners, np.zeros(len(corners), dtype=bool), links)
+
+
+OPEN = _unexplored(Walls(np.empty((0, 4)), np.zeros(2, dtype=np.int64), 1), np.empty((0, 6)))
 """The roadmap of a space with nothing in the way."""
 
 
@@ -56,13 +61,7 @@ def build_roadmap(shape: Prism) -> tuple[Roadmap, Floats]:
     vertices = shapely.get_coordinates(shape.footprint)
     bends = vertices[cKDTree(shape.to_unit(vertices)).query(corners[:, :2])[1]]
     corners[:, :2] = shape.to_unit(bends)
-    seen = [_seen_from(walls, corners, i) for i in range(len(corners))]
-    lower = np.repeat(np.arange(len(seen)), [len(row) for row in seen])
-    upper = np.concatenate([OPEN.links, *seen])
-    sources, links = np.concatenate([lower, upper]), np.concatenate([upper, lower])
-    order = np.argsort(sources, kind="stable")
-    first = np.searchsorted(sources[order], np.arange(len(corners) + 1))
-    return Roadmap(walls, corners, first, links[order]), bends
+    return _unexplored(walls, corners), bends
 
 
 def _reflex_corners(ring: Floats) -> Floats:
@@ -127,17 +126,14 @@ def _tangent(corners: Floats, i: int, dx: float, dy: float) -> bool:
 
 
 @njit(cache=True, nogil=True)
-def _seen_from(walls: Walls, corners: Floats, i: int) -> Ints:
-    """The later corners that a taut path can join to corner `i`."""
-    seen, count = np.empty(len(corners), dtype=np.int64), 0
+def _link(walls: Walls, corners: Floats, i: int, row: Ints) -> None:
+    """Mark in `row` the corners that a taut path can join to corner `i`."""
     x, y = corners[i, 0], corners[i, 1]
-    for j in range(i + 1, len(corners)):
+    for j in range(len(corners)):
         dx, dy = corners[j, 0] - x, corners[j, 1] - y
         taut = _tangent(corners, i, dx, dy) and _tangent(corners, j, dx, dy)
         if taut and in_sight(walls, x, y, corners[j, 0], corners[j, 1]):
-            seen[count] = j
-            count += 1
-    return seen[:count].copy()
+            row[j // _BITS] |= 1 << j % _BITS
 
 
 @njit(cache=True, nogil=True)
@@ -150,7 +146,7 @@ def detour(
     is infinite if there is no way shorter than `limit`. A sight line from the start is tested only
     when the search gets to it, and most never are.
     """
-    walls, corners, first, links = roadmap
+    walls, corners, known, links = roadmap
     previous, best = np.empty(len(corners), dtype=np.int64), np.empty(len(corners))
     queue = [(limit, -1, -1)]
     for i in range(len(corners)):
@@ -171,13 +167,19 @@ def detour(
         if _tangent(corners, i, bx - x, by - y) and in_sight(walls, x, y, bx, by):
             return through, i, previous
         so_far = through - _length(bx - x, by - y)
-        for k in range(first[i], first[i + 1]):
-            j = links[k]
-            onward = so_far + _length(corners[j, 0] - x, corners[j, 1] - y)
-            onward += _length(corners[j, 0] - bx, corners[j, 1] - by)
-            if previous[j] == -2 and onward < min(best[j], limit):
-                best[j] = onward
-                heapq.heappush(queue, (onward, j, i))
+        if not known[i]:
+            _link(walls, corners, i, links[i])
+            known[i] = True
+        for word in range(links.shape[1]):
+            bits, j = links[i, word], word * _BITS
+            while bits:
+                if bits & 1 and previous[j] == -2:
+                    onward = so_far + _length(corners[j, 0] - x, corners[j, 1] - y)
+                    onward += _length(corners[j, 0] - bx, corners[j, 1] - by)
+                    if onward < min(best[j], limit):
+                        best[j] = onward
+                        heapq.heappush(queue, (onward, j, i))
+                bits, j = bits >> 1, j + 1
 
 
 @njit(cache=True, nogil=True)

@@ -113,9 +113,6 @@ class RegionSection(Area):
             region = Region.from_hull(self.hull)
         return self._holed(region)
 
-    def build(self) -> Region:
-        return self.shape()
-
 
 def build_region(
     section: RegionSection, fence: Area | None = None, *, connected: bool = True

@@ -25,6 +25,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from adaptive_sampling.arrays import Floats, Ints
+from adaptive_sampling.estimators.expected_error import expected_error
 from adaptive_sampling.geometry.boundary import Boundary
 from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.geometry.region import Region
@@ -38,6 +39,7 @@ from adaptive_sampling.planners.maximin import as_sites, widest
 from adaptive_sampling.planners.raster import boustrophedon
 from adaptive_sampling.planners.scan_grids import ScanGrids
 
+_LEAST_ERROR = 0.25  # of the mean: ground that looks flat is still covered, more thinly
 _CANDIDATES = 16  # for each site of a path
 _DENSE = 1000  # sites on one path; with more, choosing them is slow and gains nothing
 _NO_LENGTH = 16 * STEP  # a shorter edge only splits the one node where a grid's cells meet
@@ -55,6 +57,9 @@ class Albatros(BasePlanner):
         initial_samples: The most sites in that path. By default its pitch is the spacing.
         cost: The cost of a Voronoi edge: `clearance` is its length over its distance from the
             samples; `paper` is the paper's, from the area between the edge and its samples.
+        adaptive: Count a gap for more where the readings so far suggest that the map is wrong, so
+            that the path is denser there. Otherwise the readings have no effect.
+        labels: The readings are class labels.
     """
 
     def __init__(
@@ -65,6 +70,8 @@ class Albatros(BasePlanner):
         initial: Literal["cold", "boustrophedon", "hilbert"] = "cold",
         initial_samples: Count | None = None,
         cost: Literal["clearance", "paper"] = "clearance",
+        adaptive: bool = False,
+        labels: bool = False,
         **options: Any,
     ) -> None:
         super().__init__(region, **options)
@@ -73,6 +80,7 @@ class Albatros(BasePlanner):
         if spacing is not None and spacing < _NO_LENGTH * region.scale:
             raise OptionError(("spacing",), f"is too small for a region {region.scale:g} across")
         self._spacing, self._cost = spacing, cost
+        self._adaptive, self._labels = adaptive, labels
         self._initial = {"boustrophedon": boustrophedon, "hilbert": hilbert_curve}.get(initial)
         if self._initial is not None:
             with located("spacing"):
@@ -93,12 +101,24 @@ class Albatros(BasePlanner):
         if not len(taken) and len(first := self._first_two(here[0])):
             return first
         diagram = bounded_voronoi(self._boundary, taken if len(taken) else here)
-        waypoint = self._waypoint(diagram)
+        worth = self._worth(diagram.sites)
+        waypoint = self._waypoint(diagram, worth)
         if waypoint is None:
             left = self.ledger.leftover()
             return left[tour_order(self.region, position, left)] if len(left) else None
-        path = self._path(diagram, here[0], waypoint)
-        return self._sites_on(path, diagram, self._step(diagram.gaps[waypoint]))
+        path = self._path(diagram, worth, here[0], waypoint)
+        return self._sites_on(path, diagram, worth, self._step(diagram.gaps[waypoint]))
+
+    def _worth(self, sites: Floats) -> Floats:
+        """The factor on the gaps beside each site."""
+        points, values = self.ledger.points, self.ledger.values
+        if self._adaptive and len(points):
+            errors = expected_error(
+                rounded(self.region.to_unit(points)), values, sites, self._labels
+            )
+            if errors.max() > 1e-6 * np.ptp(values) > 0:
+                return np.asarray((_LEAST_ERROR + errors / errors.mean()) ** (1 / self.region.dim))
+        return np.ones(len(sites))
 
     def _step(self, gap: float) -> float:
         """The spacing in unit coordinates."""
@@ -114,11 +134,11 @@ class Albatros(BasePlanner):
         beside[0] += self._step(np.inf) * (1 if here[0] <= self._boundary.shape.high[0] / 2 else -1)
         return self.ledger.usable(as_sites(self.ledger, np.array([here, beside])))
 
-    def _waypoint(self, diagram: Diagram) -> int | None:
+    def _waypoint(self, diagram: Diagram, worth: Floats) -> int | None:
         """The node in the largest gap, or None if the lattice has no gap left worth a journey."""
-        gaps = diagram.gaps.copy()
         least = 0.0 if self.lattice is None else min(self.lattice.pitch) / self.region.scale * 1.1
-        while gaps.max() > least:
+        gaps = diagram.gaps * worth[diagram.node_owners].mean(axis=1) * (diagram.gaps > least)
+        while gaps.any():
             node = widest(diagram.nodes, gaps, diagram.sites)
             if self.ledger.is_free(as_sites(self.ledger, diagram.nodes[[node]]))[0]:
                 return node
@@ -126,7 +146,7 @@ class Albatros(BasePlanner):
             gaps[node] = 0
         return None
 
-    def _path(self, diagram: Diagram, here: Floats, waypoint: int) -> Floats:
+    def _path(self, diagram: Diagram, worth: Floats, here: Floats, waypoint: int) -> Floats:
         """The cheapest way along the edges, or the direct one where no edges lead there."""
         region, start = self.region, len(diagram.nodes)
         owner = diagram.tree.query(here)[1]
@@ -137,13 +157,15 @@ class Albatros(BasePlanner):
         ]
         nodes = np.vstack([diagram.nodes, here])
         edges = np.vstack([diagram.edges, np.column_stack([np.full_like(exits, start), exits])])
-        owners = diagram.sites[np.append(diagram.edge_owner, np.full_like(exits, owner))]
-        first, second = nodes[edges[:, 0]] - owners, nodes[edges[:, 1]] - owners
+        owners = np.append(diagram.edge_owner, np.full_like(exits, owner))
+        first, second = nodes[edges.T] - diagram.sites[owners]
         if self._cost == "paper":
             costs = _paper_costs(first, second, np.append(diagram.edge_cells, 0 * exits))
         else:
             costs = norms(second - first) / (norms(first + second) / 2 + STEP)
-        graph = csr_matrix((costs + 1e-9, edges.T), shape=(len(nodes), len(nodes)))
+        graph = csr_matrix(
+            (costs / worth[owners] ** 2 + 1e-9, edges.T), shape=(len(nodes), len(nodes))
+        )
         previous = dijkstra(graph, directed=False, indices=start, return_predecessors=True)[1]
         if previous[waypoint] < 0:
             direct = region.to_unit(region.route(*region.from_unit(nodes[[start, waypoint]])))
@@ -153,7 +175,7 @@ class Albatros(BasePlanner):
             chain.append(previous[chain[-1]])
         return nodes[chain[::-1]]
 
-    def _sites_on(self, path: Floats, diagram: Diagram, step: float) -> Floats:
+    def _sites_on(self, path: Floats, diagram: Diagram, worth: Floats, step: float) -> Floats:
         along = np.append(0, np.cumsum(norms(np.diff(path, axis=0))))
         count = max(int(along[-1] / step + 1e-3), 1)
         # From the far end, so that the waypoint is the first choice and survives the lattice.
@@ -165,7 +187,8 @@ class Albatros(BasePlanner):
         if len(sites) <= count:
             return sites[::-1]
         unit = rounded(self.region.to_unit(sites))
-        chosen = _farthest_first(unit, diagram.tree.query(unit)[0], count)
+        gaps, nearest = diagram.tree.query(unit)
+        chosen = _farthest_first(unit, gaps, worth[nearest], count)
         return sites[np.sort(chosen)[::-1]]
 
 
@@ -179,10 +202,10 @@ def _paper_costs(first: Floats, second: Floats, cells: Ints) -> Floats:
     return np.where(norms(second - first) > _NO_LENGTH, weights.max() - weights + 1, 0.0)
 
 
-def _farthest_first(points: Floats, gaps: Floats, count: int) -> list[int]:
+def _farthest_first(points: Floats, gaps: Floats, worth: Floats, count: int) -> list[int]:
     """The first point, and then each time the one that is farthest from all others so far."""
     chosen = [0]
     while len(chosen) < count:
         gaps = np.minimum(gaps, norms(points - points[chosen[-1]]))
-        chosen.append(int(gaps.argmax()))
+        chosen.append(int((gaps * worth).argmax()))
     return chosen

@@ -13,7 +13,8 @@ from adaptive_sampling.errors import InputError
 from adaptive_sampling.planners.ledger import Ledger
 
 _DEFAULT_STEPS = 10  # across the region, with neither a budget nor a spacing
-_LARGEST = 50_000_000  # grid points in the bounding box
+_LARGEST = 20_000_000  # grid points in the bounding box
+_FEW = 20_000  # sites; above it, one more row is too small a share to search widely for
 
 
 class ScanGrids:
@@ -29,13 +30,14 @@ class ScanGrids:
         self._extent = self._high - self._region.low
         self._most = np.array(lattice.counts if lattice else [_LARGEST] * self._region.dim)
         self._budget, self._spacing = budget, spacing
+        self._counted: dict[tuple[int, ...], int] = {}
         if spacing is not None:
             self._check(self._at_pitch(spacing))
 
     def __iter__(self) -> Iterator[Floats]:
         """Each grid has half the pitch of the last. They end when one is the whole lattice."""
         if self._spacing is None and self._budget is not None:
-            counts = self._fitted(self._budget)
+            counts = self._fitted(min(self._budget, _LARGEST // 4))
         else:
             side = self._region.volume ** (1 / self._region.dim)
             counts = self._at_pitch(self._spacing or side / _DEFAULT_STEPS)
@@ -70,9 +72,12 @@ class ScanGrids:
             fits = self._count(self._at_pitch(middle)) <= budget
             coarse, fine = (middle, fine) if fits else (coarse, middle)
         square = self._at_pitch(coarse)
-        reach = 4 if self._region.dim == 2 else 2
+        # Across a strip one more row doubles the count, so the rest is better spent along it.
+        stretched = square.copy()
+        stretched[square.argmax()] = square.max() * budget // max(self._count(square), 1)
+        reach = 1 if budget > _FEW else 4 if self._region.dim == 2 else 2
         shifts = np.array(list(product(range(-reach, reach + 1), repeat=len(square))))
-        choices = np.unique(np.clip(square + shifts, 1, self._most), axis=0)
+        choices = np.unique(np.clip([stretched, *(square + shifts)], 1, self._most), axis=0)
         diagonals = ((self._pitch(choices) / self._region.scale) ** 2).sum(axis=1)
         ranked = choices[np.argsort(np.log(diagonals).round(5), kind="stable")]
         return next(counts for counts in ranked if self._count(counts) <= budget)
@@ -80,7 +85,10 @@ class ScanGrids:
     def _count(self, counts: Ints) -> int:
         if self._region.volume >= (1 - 1e-9) * np.prod(self._region.high - self._region.low):
             return math.prod(counts.tolist())
-        return int(self._region.contains(self._points(counts).reshape(-1, len(counts))).sum())
+        if (key := tuple(counts)) not in self._counted:
+            points = self._points(counts).reshape(-1, len(counts))
+            self._counted[key] = int(self._region.contains(points).sum())
+        return self._counted[key]
 
     def _points(self, counts: Ints) -> Floats:
         self._check(counts)

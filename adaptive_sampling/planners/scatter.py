@@ -13,7 +13,7 @@ from adaptive_sampling.planners.backlog import Backlog
 from adaptive_sampling.planners.base import BasePlanner
 
 _FIRST_ROUND = 64  # sites, without a budget
-_MOST_DRAWS = 4_000_000  # at once
+_MOST = 1_000_000  # draws in a round, and sites in a leg
 
 
 class Scatter:
@@ -26,14 +26,15 @@ class Scatter:
 
     def __init__(self, planner: BasePlanner, draw: Callable[[int], Floats]) -> None:
         self._planner, self._draw = planner, draw
-        self._first_round = planner.budget or _FIRST_ROUND
+        self._first_round = min(planner.budget or _FIRST_ROUND, _MOST)
         self._drawn = 0
         self._backlog = Backlog(planner.ledger, self._next_round)
 
     def leg(self, position: Floats) -> Leg | None:
         planner, ledger = self._planner, self._planner.ledger
         done = len(ledger)
-        count = planner.batch or (self._first_round - done if done < self._first_round else done)
+        rest = self._first_round - done
+        count = planner.batch or (rest if rest > 0 else min(done, _MOST))
         # A round loses points to holes and to the lattice, so a leg may need the next one too.
         chosen: list[Floats] = []
         while count and len(sites := self._backlog.take(position, count)):
@@ -49,6 +50,6 @@ class Scatter:
             return planner.rng.permutation(left) if len(left) else None
         extent = region.high - region.low
         first = round(self._first_round * float(np.prod(extent)) / region.volume)
-        count = min(self._drawn or first, _MOST_DRAWS)
+        count = min(self._drawn or first, _MOST)
         self._drawn += count
         return region.low + self._draw(count) * extent
