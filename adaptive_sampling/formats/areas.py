@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
-from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
 from adaptive_sampling.errors import InputError
@@ -28,9 +28,10 @@ class Area:
     exclusions: Sequence[BaseGeometry] = ()
 
 
-def polygon(corners: ArrayLike, where: Path | str) -> BaseGeometry:
-    points = shapely.multipoints(corners) if len(corners) else shapely.MultiPoint()  # type: ignore[arg-type]
-    if (count := shapely.get_num_geometries(shapely.extract_unique_points(points))) < 3:
+def polygon(corners: Sequence[Sequence[float]], where: Path | str) -> BaseGeometry:
+    if not np.isfinite(corners).all():
+        raise InputError(f"{where}: a corner is not finite")
+    if (count := len(set(map(tuple, corners)))) < 3:
         raise InputError(f"{where}: an outline needs at least 3 corners, not {count}")
     return shapely.Polygon(corners)
 

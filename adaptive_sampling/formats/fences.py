@@ -158,15 +158,13 @@ def _rows(text: str, path: Path, width: int, expected: str) -> Iterator[_Row]:
         bare = content.partition("#")[0].replace('"', "").strip().rstrip(",; \t")
         cells = re.split(r",?\s+|\s*;\s*", bare)
         numbers = [plain_number(cell) for cell in (cells if len(cells) > 1 else bare.split(","))]
-        if not bare or not (
-            started or re.match(r"[-+\u2212]?\d[-+\d.,;\s]*\d", bare) and math.isfinite(numbers[0])
-        ):
+        if not bare or (not started and re.search(r"[^\W\d]{3}|^\D*$", bare)):
             continue
         started = True
-        needed = numbers if width == 2 else numbers[3:4] + numbers[8:10]
+        needed = numbers if width == 2 else numbers[3:5] + numbers[8:10]  # others may be NaN
         if len(numbers) != width or not all(map(math.isfinite, needed)):
             raise InputError(f"{path}:{line}: expected {expected}, not '{content.strip():.60}'")
-        yield line, [0.0 if math.isnan(number) else number for number in numbers]
+        yield line, numbers
 
 
 def _includes(item: dict[str, Any]) -> bool:

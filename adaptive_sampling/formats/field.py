@@ -66,7 +66,7 @@ class Field:
         low, high = np.sort(self.grid.at(np.array(spans[::-1]).T), axis=0)
         if not (low < high).all():
             return whole
-        kept = ~_large_gaps(~valid.reshape(-1, *valid.shape[-2:]).any(axis=0))
+        kept = ~_large_gaps(~np.asarray(valid.any(axis=0) if valid.ndim == 3 else valid))
         origin, pitch = np.array(self.grid.origin[:2]), np.array(self.grid.pitch[:2])
         pixels = shapely.transform(outline(kept, "the field"), lambda p: origin + (p - 0.5) * pitch)
         footprint = polygons.areal(pixels.intersection(shapely.box(*low[:2], *high[:2])))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from adaptive_sampling.formats.choice import folded
 
@@ -39,7 +40,16 @@ def unit_of(name: str) -> str:
 
 
 def is_unit(cell: str) -> bool:
-    return folded(cell) in _UNITS or _BRACKETS.fullmatch(cell) is not None
+    return folded(cell) in (*_UNITS, "-", "°") or _BRACKETS.fullmatch(cell) is not None
+
+
+def is_qualifier(word: str) -> bool:
+    """Whether a word, such as a unit, only says more about the one before it."""
+    return is_unit(word) or folded(word) in _NEUTRAL
+
+
+def is_coordinate(name: str) -> bool:
+    return any(_fit(name, axis) for axis in _WORDS)
 
 
 def named(names: Sequence[str], axis: str) -> list[int]:
@@ -54,6 +64,7 @@ def pairs_in(names: Sequence[str]) -> list[tuple[str, str]]:
     return [pair for pair in (PLANE, PROJECTED, EARTH) if all(named(names, a) for a in pair)]
 
 
+@lru_cache(maxsize=1 << 12)
 def _fit(name: str, axis: str) -> int:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit(name))
     for text in (without_unit(name), spaced):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,8 +14,10 @@ from adaptive_sampling.formats import headings
 from adaptive_sampling.formats.numerals import is_missing, is_number
 from adaptive_sampling.formats.rows import BLANKS, COMMENT, Row, has_numbers, spread
 
+_log = logging.getLogger(__name__)
+
 _RUN = 3  # this many rows of data on end are the table, and not numbers in a preamble
-_REACH = 50  # how many rows above them its header may be
+_REACH = 2000  # how many rows above them its header may be
 
 
 @dataclass(frozen=True)
@@ -56,19 +58,44 @@ def find_layout(rows: Sequence[Row], separator: str, path: Path) -> Layout:
             return False
         return not any(_is_word(cells[index]) for index in numeric) and has_numbers(cells)
 
-    anchor = _first_run(rows, is_data)
-    above = [i for i in range(anchor - 1, -1, -1) if any(rows[i].cells)][:_REACH]
+    anchor = _first_run(rows, is_data, _first_header(rows, separator)) or _first_run(rows, is_data)
+    above = [i for i in range(anchor - 1, max(anchor - _REACH, -1), -1) if any(rows[i].cells)]
     width = max(map(filled_width, typical))
-    if (layout := _headed(rows, above, numeric, width, separator, path)) is not None:
-        return layout
+    labelled = numeric[0] > 0 or (separator != "," and _counts_rows(rows[anchor : anchor + 50]))
+    if (header := _header(rows, above, numeric, width, separator, labelled)) is not None:
+        index, names = header
+        if len(names) <= numeric[-1] or (separator == BLANKS and len(names) != width):
+            hint = "; decimal commas need semicolons between cells" if separator == "," else ""
+            raise InputError(
+                f"{path}:{rows[index].line}: the header has {filled_width(names)} names, but the "
+                f"rows below it have {width} cells{hint}"
+            )
+        return _below_header(rows, index, names, numeric)
     start = anchor
     for index in above:  # rows with gaps or a bad cell are still the table's
-        cells = rows[index].cells
-        if len(cells) >= width and not COMMENT.match(cells[0]):
-            if not has_numbers(cells) and any(_is_word(cells[i]) for i in numeric):
-                break
+        line, cells = rows[index]
+        if COMMENT.match(cells[0]):
+            continue
+        if len(cells) >= width and not is_remark(cells, numeric):
             start = index
+        elif all(map(is_number, cells)):
+            _log.warning("%s:%d: skipped this row, which is shorter than the table's", path, line)
+        else:
+            break
     return Layout([""] * length, None, start, numeric)
+
+
+def is_remark(cells: Sequence[str], numeric: Sequence[int]) -> bool:
+    """Whether a row has words where the numbers should be, or nothing there, and few numbers."""
+    held = [cells[index] for index in numeric if index < len(cells) and cells[index]]
+    return not has_numbers(held) and (
+        not held or (any(map(_is_word, held)) and not is_number(held[0]))
+    )
+
+
+def names_coordinates(cells: list[str], separator: str) -> bool:
+    """Whether a row is a header with x and y, or their like."""
+    return not has_numbers(cells) and bool(headings.pairs_in(_names(cells, separator)))
 
 
 def _with_numbers(rows: Sequence[list[str]]) -> list[list[str]]:
@@ -80,73 +107,97 @@ def _is_word(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
 
 
-def _first_run(rows: Sequence[Row], is_data: Callable[[list[str]], bool]) -> int:
-    """Where the first long run of data starts, or else the longest short one."""
+def _first_header(rows: Sequence[Row], separator: str) -> int:
+    """The first row that names coordinates. Any numbers above it are a preamble's."""
+    named = (i for i, row in enumerate(rows[:_REACH]) if names_coordinates(row.cells, separator))
+    return next(named, 0)
+
+
+def _first_run(rows: Sequence[Row], is_data: Callable[[list[str]], bool], first: int = 0) -> int:
+    """Where the first long run of data starts, or else the longest short one; 0 if none does."""
     best = (0, 0)
     start = run = 0
-    for index, row in enumerate(rows):
-        if is_data(row.cells):
+    for index in range(first, len(rows)):
+        if is_data(rows[index].cells):
             start, run = start if run else index, run + 1
             if run == _RUN:
                 return start
             best = max(best, (run, -start))
-        elif any(row.cells):
+        elif any(rows[index].cells):
             run = 0
     return -best[1]
 
 
-def _headed(
+def _counts_rows(rows: Sequence[Row]) -> bool:
+    return all(row.cells[0] == str(number) for number, row in enumerate(rows, start=1))
+
+
+def _header(
     rows: Sequence[Row],
     above: list[int],
     numeric: list[int],
     width: int,
     separator: str,
-    path: Path,
-) -> Layout | None:
+    labelled: bool,
+) -> tuple[int, list[str]] | None:
     """The nearest row that names coordinates, or else the nearest with a word for each column."""
-    found = []
-    for rank, index in enumerate(above):
-        names = _names(rows[index].cells, separator)
-        if len(names) == width - 1 and numeric[0] > 0:
+    worded = []
+    for index in above:
+        cells = rows[index].cells
+        names = _names(cells, separator, width)
+        if len(names) == width - 1 and labelled:
             names.insert(0, "")  # R writes no heading over its row names
         covered = [names[i] if i < len(names) else "" for i in numeric]
         fits = all(covered[1:]) and (separator != BLANKS or len(names) == width)
-        if headings.pairs_in(names) and (fits or not any(map(is_number, names))):
-            if fits or separator != BLANKS or rank == 0:
-                found.insert(0, (index, names))
-                break
+        if sum(map(_is_word, names)) < 2:
+            continue
+        if headings.pairs_in(names):
+            # Words in a sentence can be x and y too, so those that do not fit must be adjacent.
+            adjacent = separator != BLANKS or index == above[0]
+            if fits or (adjacent and not any(map(is_number, names))):
+                return index, names
         elif fits and sum(map(_is_word, covered[:3])) > 1:
-            if not (separator == BLANKS and COMMENT.match(rows[index].cells[0])):
-                found.append((index, names))
-    if not found:
-        return None
-    while len(found) > 1 and any(map(headings.is_unit, found[0][1][:2])):
-        found.pop(0)
-    index, names = found[0]
-    if separator == BLANKS and len(names) != width or len(names) <= numeric[-1]:
-        hint = "; decimal commas need semicolons between cells" if separator == "," else ""
-        raise InputError(
-            f"{path}:{rows[index].line}: the header has {filled_width(names)} names, but the rows "
-            f"below it have {width} cells{hint}"
-        )
-    start = index + 1
-    units = rows[start].cells
-    if any(map(headings.is_unit, units)) and not any(map(is_number, units)):
-        pairs = zip_longest(names, [unit.strip("()[]") for unit in units][: len(names)])
-        names, start = [f"{name} ({unit})" if unit else name for name, unit in pairs], start + 1
-    return Layout(names, rows[index].line, start, numeric)
+            if separator == BLANKS and COMMENT.match(cells[0]):
+                continue
+            worded.append((index, names))
+    if len(worded) > 1 and _are_units(worded[0][1]):
+        return worded[1]
+    return worded[0] if worded else None
 
 
-def _names(cells: list[str], separator: str) -> list[str]:
-    """A row as column names. NumPy writes them as a comment."""
+def _below_header(rows: Sequence[Row], index: int, names: list[str], numeric: list[int]) -> Layout:
+    """A row of units, if one follows the header, joins the names."""
+    below = rows[index + 1].cells
+    if not _are_units(below):
+        return Layout(names, rows[index].line, index + 1, numeric)
+    units = ["" if is_missing(unit) else unit.strip("()[]") for unit in below[: len(names)]]
+    names = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(names, units)]
+    return Layout(names, rows[index].line, index + 2, numeric)
+
+
+def _are_units(cells: list[str]) -> bool:
+    return any(map(headings.is_unit, cells)) and not any(map(is_number, cells))
+
+
+def _names(cells: list[str], separator: str, width: int = 0) -> list[str]:
+    """A row as column names. NumPy writes them as a comment.
+
+    Between blanks a name may have several words, as ``X Position (mm)`` does.
+    """
     marker = COMMENT.match(cells[0])
     names = [cells[0][marker.end() if marker else 0 :], *cells[1:]]
     if separator != BLANKS:
         return names
-    joined: list[str] = []
-    for name in filter(None, names):
-        if joined and re.fullmatch(r"[(\[].*[)\]]", name) and not headings.is_unit(joined[-1]):
-            joined[-1] += f" {name}"
+    words = [name for name in names if name]
+    if len(words) <= width:
+        return words
+    joined = words[:1]
+    for word in words[1:]:
+        if headings.is_qualifier(word):
+            joined[-1] += f" {word}"
         else:
-            joined.append(name)
+            joined.append(word)
+    if len(joined) > width > 2 and all(map(headings.is_coordinate, joined[: width - 1])):
+        rest = joined[width - 1 :]
+        return joined if headings.is_coordinate(rest[0]) else [*joined[: width - 1], " ".join(rest)]
     return joined

@@ -21,6 +21,7 @@ def _spelling(decimal: str, other: str) -> re.Pattern[str]:
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _LOOKALIKES = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
+_LOOKALIKES |= {code + 0xFEE0: code for code in b"0123456789+-.,"}  # East Asian full width
 _TO_PYTHON = {
     ".": str.maketrans("dD", "ee", ", '"),
     ",": str.maketrans("dD,", "ee.", ". '"),
@@ -45,6 +46,8 @@ def readings(cell: str) -> dict[str, float]:
     ``1,5`` has one reading and ``15`` two that agree. Those of ``1,500`` differ.
     """
     text = cell.translate(_LOOKALIKES).lstrip("'").rstrip("°")  # Excel marks text with '
+    if text.endswith((")", "-")):  # a spreadsheet's other ways to show a negative number
+        text = re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", text)
     return {
         mark: float(text.translate(_TO_PYTHON[mark]))
         for mark, spelling in _SPELLINGS.items()

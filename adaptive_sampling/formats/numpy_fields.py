@@ -123,9 +123,8 @@ def _layer(
     where: str,
 ) -> Floats:
     """Remove the one axis that is not space: take a layer of it, or the peak of a spectrum."""
-    sizes = sorted(n for c in coordinates.values() for n in c.shape)[
-        :: max(c.ndim for c in coordinates.values())
-    ]
+    meshes = list(coordinates.values())
+    sizes = sorted(meshes[0].shape if meshes[0].ndim > 1 else map(len, meshes))
     found = [
         (axis, name)
         for axis in (0, values.ndim - 1)
@@ -145,15 +144,15 @@ def _layer(
             "%s is taken at its peak over %s; the key '@%g' takes one", where, span, levels[0]
         )
         return np.asarray(np.fmax.reduce(values, axis=axis))
-    number, unit = re.fullmatch(r"(.*?)\s*([kmg]?hz)?", wanted.strip().lower(), re.S).groups()  # type: ignore[union-attr]
+    number, _, unit = re.sub(r"\s*([kmg]?hz)$", r"@\1", wanted.strip().lower()).partition("@")
     stored = _HERTZ.get(headings.unit_of(name).lower() or name.lower().rpartition("_")[2], 1.0)
-    level = plain_number(number) * (_HERTZ[unit] / stored if unit else 1.0)
+    level = plain_number(number) * _HERTZ.get(unit, stored) / stored
     nearest = int(np.abs(levels - level).argmin())
     if not abs(levels[nearest] - level) <= np.abs(np.diff(levels)).max() / 2:
         raise InputError(
             f"{where} has layers by {span}; choose one, as in the key '@{levels[0]:g}'"
         )
-    return values.take(nearest, axis)
+    return np.asarray(values.take(nearest, axis))
 
 
 def _on_axes(values: Floats, coordinates: Mapping[str, Floats], where: str) -> tuple[Floats, Grid]:
@@ -168,11 +167,7 @@ def _on_axes(values: Floats, coordinates: Mapping[str, Floats], where: str) -> t
         if not fitting:
             raise InputError(f"{where} has shape {values.shape}, but '{name}' has {mesh.shape}")
         axis = fitting[-1]
-        lines = (
-            np.moveaxis(mesh, axis, 0).reshape(values.shape[axis], -1)
-            if mesh.ndim > 1
-            else mesh[:, None]
-        )
+        lines = np.moveaxis(mesh, axis if mesh.ndim > 1 else 0, 0).reshape(values.shape[axis], -1)
         step = regular(lines[:, 0])
         if step is None or np.ptp(lines, axis=1).max() > abs(step[1]) / 2:
             raise InputError(f"{where} is not on a regular grid: '{name}' is not evenly spaced")

@@ -125,7 +125,7 @@ def _vertices(table: Table, how: RegionFile) -> Area:
     )
     corners, _ = table.complete(columns, strict=True)
     name = str(how.key) if how.key is not None and not table.separator else ""
-    return Area(name, [polygon(corners, table.path)], WGS84 if geographic else None)
+    return Area(name, [polygon(corners.tolist(), table.path)], WGS84 if geographic else None)
 
 
 def _source(stated: str | None, own: str | None) -> str | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,6 @@ from adaptive_sampling.formats import limits
 from adaptive_sampling.formats.text import read_text
 from adaptive_sampling.options import OptionError, Place
 
-
 _TAG = "tag:yaml.org,2002:"
 _LOOKALIKES = str.maketrans({"\xa0": " ", "\u200b": None})
 _NUMBERS = {
@@ -27,7 +26,7 @@ _NUMBERS = {
 }
 
 
-def _fault(problem: str, node: yaml.Node) -> yaml.MarkedYAMLError:
+def _fault(problem: str, node: Any) -> yaml.MarkedYAMLError:
     return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
 
 
@@ -122,19 +121,29 @@ class Settings:
 
 def read_settings(path: Path) -> Settings:
     text = read_text(path, limits.SETTINGS_BYTES).translate(_LOOKALIKES)
-    # YAML allows few tabs. Those that indent are clear enough, unless spaces indent as well.
-    if mixed := re.search(r"^ +[^\s#]", text, re.M) and re.search(r"^ *\t[ \t]*[^\s#]", text, re.M):
-        line = text.count("\n", 0, mixed.end()) + 1
+    text = re.sub(r"(?m)(?<=[:,-])\t+|(?<!\t)\t+(?= *(#|$))", " ", text)  # PyYAML takes no tabs
+    if (tab := re.search(r"(?m)^ *\t", text)) is None:
+        return _parsed(text, path)
+    # How deep a tab indents depends on the editor. All widths that give YAML must agree.
+    readings = []
+    for width in (2, 4, 8):
+        with suppress(InputError):
+            readings.append(_parsed(text.expandtabs(width), path))
+    if not readings or any(other.data != readings[0].data for other in readings):
+        if re.search(r"(?m)^ +[^\s#]", text) is None:
+            return _parsed(text.expandtabs(4), path)  # the tabs are not the cause
+        line = text.count("\n", 0, tab.end()) + 1
         raise InputError(f"{path}:{line}: indented with a tab, while other lines use spaces")
-    text = re.sub(
-        r"(?m)^\t+|(?<=[:,-])\t+|\t+(?= *(#|$))", lambda tabs: "    " * len(tabs[0]), text
-    )
+    return readings[0]
+
+
+def _parsed(text: str, path: Path) -> Settings:
     try:
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: {error.problem}") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:  # a wrong !!tag
         raise InputError(f"{path}: not YAML: {str(error).splitlines()[0]}") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected 'key: value' settings, but the file holds none")

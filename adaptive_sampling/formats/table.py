@@ -14,7 +14,7 @@ from adaptive_sampling.arrays import Bools, Floats
 from adaptive_sampling.errors import InputError
 from adaptive_sampling.formats import headings, numerals
 from adaptive_sampling.formats.choice import choose, folded
-from adaptive_sampling.formats.layout import filled_width, find_layout
+from adaptive_sampling.formats.layout import filled_width, find_layout, is_remark, names_coordinates
 from adaptive_sampling.formats.rows import (
     BLANKS,
     COMMENT,
@@ -30,6 +30,7 @@ _log = logging.getLogger(__name__)
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 SPREADSHEETS = (*_WORKBOOKS, ".xls", ".ods", ".numbers")
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "median", "min", "max")
 
 
 def read_table(path: Path, sheet: str | int | None = None) -> Table:
@@ -57,13 +58,9 @@ class Table:
         self.preamble = rows[: layout.start]
         self.gaps = [row for row in rows if not any(row.cells)]
         self.rows = [row for row in rows[layout.start :] if not self._is_aside(row.cells)]
-        for line, cells in self.rows:
-            if len(cells) > len(self.names) and filled_width(cells) > len(self.names):
-                if has_numbers(cells):
-                    raise InputError(
-                        f"{path}:{line}: the row has {filled_width(cells)} cells, but the table "
-                        f"has {len(self.names)} columns"
-                    )
+        self._drop_footer()
+        for row in self.rows:
+            self._check(*row)
 
     def find(self, key: str | int) -> int:
         """The column with this name, in any case and with or without its unit, or this number."""
@@ -133,6 +130,30 @@ class Table:
         if not cells[0] or not COMMENT.match(cells[0]):
             return not any(cells)
         return self.numeric[0] == 0 or not has_numbers(cells)
+
+    def _drop_footer(self) -> None:
+        """Totals and closing remarks are not data."""
+        count = len(self.rows)
+        while len(self.rows) > 1 and self._is_footer(self.rows[-1].cells):
+            line = self.rows.pop().line
+        if dropped := count - len(self.rows):
+            what = f"{dropped} of {count} rows, which are totals or remarks below the table"
+            _log.warning("%s:%d: skipped %s", self.path, line, what)
+
+    def _is_footer(self, cells: list[str]) -> bool:
+        return is_remark(cells, self.numeric) or folded(cells[0]).rstrip(":") in _TOTALS
+
+    def _check(self, line: int, cells: list[str]) -> None:
+        """Refuse a row after which the cells may not be where the header says."""
+        width = len(self.names)
+        if len(cells) > width and filled_width(cells) > width and has_numbers(cells):
+            cause = f"the row has {filled_width(cells)} cells, but the table has {width} columns"
+            raise InputError(f"{self.path}:{line}: {cause}")
+        lettered = "".join(cells[self.numeric[0] :][:1])[:1].isalpha()
+        if lettered and names_coordinates(cells, self.separator):
+            header = next((row.cells for row in self.preamble if row.line == self.header_line), [])
+            if list(map(folded, cells)) != list(map(folded, header)):
+                raise InputError(f"{self.path}:{line}: a second table starts here; keep to one")
 
     @cached_property
     def _marks(self) -> set[str]:

@@ -76,11 +76,11 @@ def _from_columns(table: Table, key: Key) -> Field:
 def _from_matrix(table: Table) -> Field:
     columns = _value_columns(table)
     values = np.column_stack([table.numbers(column) for column in columns])
-    for row, column in np.argwhere(np.isnan(values)).tolist():
+    for row, column in np.argwhere(np.isnan(values)):
         cells = table.rows[row].cells
-        if table.short[row] or not numerals.is_missing("".join(cells[columns[column] :][:1])):
-            if (row, column) != (0, 0):
-                raise InputError(table.fault(row, columns[column]))
+        marked = columns[column] >= len(cells) or numerals.is_missing(cells[columns[column]])
+        if table.short[row] or not (marked or row == column == 0):  # the corner may be a heading
+            raise InputError(table.fault(row, columns[column]))
     values = without_sentinels(values, table.path)
     above = "\n".join(" ".join(row.cells) for row in table.preamble)
     stated = re.search(r"\bunits?\s*[=:]\s*(\S+)", above, re.IGNORECASE)
@@ -88,9 +88,10 @@ def _from_matrix(table: Table) -> Field:
     if (framed := _with_axes(table, values, columns, unit)) is not None:
         return framed
     for axis, what in enumerate(("row", "column")):
-        first, second = values.take(0, axis), values.take(1, axis, mode="clip")
+        lines = np.moveaxis(values, axis, 0)
+        first, second = lines[0], lines[min(1, len(lines) - 1)]
         counting = first[0] in (0, 1) and len(first) > 3 and (np.diff(first) == 1).all()
-        if counting and (second % 1 > 0).any() and np.ptp(np.diff(second)) > 1e-6:
+        if counting and np.ptp(np.diff(second)) > 1e-6:
             _log.warning("%s: the first %s only counts, and is left out", table.path, what)
             values = np.delete(values, 0, axis)
     return Field.from_array(_with_empty_rows(table, values, columns), unit)

@@ -29,6 +29,7 @@ _MARKS = {  # UTF-32's first, as one of them starts with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 _DAMAGE = (EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
 
 
@@ -49,11 +50,12 @@ def sibling(path: Path) -> Path | None:
 @contextmanager
 def reading(path: Path, kind: str, *faults: type[Exception]) -> Iterator[None]:
     """Blame the file for a failure to read it, and for `faults` that a library raises."""
+    caught: tuple[type[Exception], ...] = (OSError, *_DAMAGE, *faults)
     try:
         yield
     except InputError:
         raise
-    except (OSError, *_DAMAGE, *faults) as error:
+    except caught as error:
         cause = getattr(error, "strerror", None) or f"cannot be read as {kind}: {error}"
         raise InputError(f"{path}: {cause}") from error
 
@@ -99,20 +101,22 @@ def decode(file: IO[bytes], path: Path, limit: limits.Ceiling) -> str:
         limit.check(len(data), path)
     text = _decoded(bytes(data), path).replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{path}: not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}:{line}: not text: it has a zero byte")
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def parse_json(text: str, path: Path) -> Any:
-    """JSON, which may have a comma before a closing bracket."""
+    """JSON, which may have // comments, and a comma before a closing bracket."""
     try:
         try:
             return json.loads(text, strict=False)
         except json.JSONDecodeError:
-            tidy = re.sub(r'("(?:[^"\\]|\\.)*")|,(?=\s*[\]}])', r"\1", text.replace("\xa0", " "))
-            return json.loads(tidy, strict=False)
+            for extra in (r"//[^\n]*", r",(?=\s*[\]}])"):
+                text = re.sub(rf'("[^"\\\n]*(?:\\.[^"\\\n]*)*"?)|{extra}', r"\1", text)
+            return json.loads(text.replace("\xa0", " "), strict=False)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: not JSON: {error.msg}") from None
     except (RecursionError, ValueError):
@@ -139,6 +143,9 @@ def _decoded(data: bytes, path: Path) -> str:
         except (LookupError, UnicodeError):
             pass
     # No file says which code page it is in. They agree on digits and separators, so only names
-    # can come out wrong.
-    _log.warning("%s:%d: not UTF-8, so its letters are read as Windows-1252", path, line)
-    return data.decode("cp1252", errors="replace")
+    # can come out wrong. Japanese, known by its kana, is the exception: its bytes can be a \.
+    page = 932 if re.search(r"[\u3041-\u30ff]{2}", data.decode("cp932", "replace")) else 1252
+    _log.warning("%s:%d: not UTF-8, so its letters are read as Windows-%d", path, line, page)
+    if page == 932:
+        return data.decode("cp932", errors="replace")
+    return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)  # the rest may be UTF-8

@@ -95,6 +95,7 @@ class Frame:
             user = self.to_crs(points, self._on_earth())
             if self.geographic:
                 user[:, 0] = near_longitude(user[:, 0], self.origin[0])
+                user[:, :2] = user[:, :2].round(11)  # a micrometre: the file's digits come back
             return user
         user = np.array(points, dtype=np.float64, ndmin=2)
         user[:, :2] = user[:, :2] @ np.linalg.inv(np.reshape(self.matrix, (2, 2))).T + self.origin
@@ -117,9 +118,12 @@ class Frame:
         return self.from_user(_transform(points, crs, self._on_earth()))
 
     def to_crs(self, points: ArrayLike, crs: str) -> Floats:
-        if self.matrix is None:
-            return _transform(_transform(points, self._equal_area(), WGS84), WGS84, crs)
-        return _transform(self.to_user(points), self._on_earth(), crs)
+        if self.matrix is not None:
+            return _transform(self.to_user(points), self._on_earth(), crs)
+        # PROJ's inverse is a series, good to about a millimetre; one correction makes it exact.
+        local, plane = np.array(points, dtype=np.float64, ndmin=2), self._equal_area()
+        miss = _transform(_transform(local, plane, WGS84), WGS84, plane) - local
+        return _transform(_transform(local - miss, plane, WGS84), WGS84, crs)
 
     def raster(self, grid: Grid) -> tuple[str, tuple[float, ...]]:
         """Where a local grid lies, with no resampling: a CRS, and an affine (a, b, c, d, e, f).

@@ -10,7 +10,7 @@ import numpy as np
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.driver import RobotInfo
 from adaptive_sampling.drivers.protocols import SensorInfo
-from adaptive_sampling.drivers.sample import EARLIER, Sample, Status
+from adaptive_sampling.drivers.sample import EARLIER, earlier_samples
 from adaptive_sampling.errors import InputError
 from adaptive_sampling.formats import limits
 from adaptive_sampling.formats.columns import height_column, plane_columns, varies
@@ -59,12 +59,13 @@ class Reconstruction:
         if resolution is None:
             grid = Grid.spanning(region.low, region.high, MAP_SIZE)
         else:
-            cells = np.prod((region.high - region.low) / resolution + 1)
+            cells = float(np.prod((region.high - region.low) / resolution + 1))
             limits.MAP_CELLS.check(cells, f"a resolution of {resolution:g}")
             grid = Grid.over(region.low, region.high, resolution)
             if min(grid.counts) < 2:
                 raise InputError(f"a resolution of {resolution:g} is coarser than the region")
-        mission = Mission(region, Part("none"), estimator, Stop(samples=len(points)), (), grid)
+        stop, earlier = Stop(samples=len(points)), earlier_samples(points, samples.values)
+        mission = Mission(region, Part("none"), estimator, stop, (), grid, earlier=earlier)
         return cls(source, samples, points, mission)
 
     def targets(self, path: Path) -> Targets:
@@ -83,19 +84,11 @@ class Reconstruction:
         same = [c for c in table.numeric if table.names[c] == self.samples.name != ""]
         return Targets(given, points, table.numbers(same[0]) if same else None)
 
-    def store(self, journal: Journal) -> None:
+    def complete(self, journal: Journal) -> None:
+        """A new journal has the samples already; give it their unit, and its ending."""
         sensor = SensorInfo(f"{self.samples.name} in {self.source.file.name}", self.samples.unit)
         journal.add_robot(EARLIER, RobotInfo("none", sensor, 0.0, 0.0, self.points[0]))
-        journal.append(earlier_samples(self.points, self.samples.values))
         journal.add_event("completed", "reconstructed")
-
-
-def earlier_samples(points: Floats, values: Floats) -> list[Sample]:
-    """Readings from a file as the journal holds them: at time 0, and with no travel."""
-    return [
-        Sample(EARLIER, index, 0.0, 0.0, point, point, Status.OK, value, None, point[np.newaxis])
-        for index, (point, value) in enumerate(zip(points, values.tolist(), strict=True))
-    ]
 
 
 def _box_round(samples: Samples, dim: int) -> Region:
