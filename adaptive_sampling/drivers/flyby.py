@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from dataclasses import dataclass
 from threading import Event
 from typing import Protocol, runtime_checkable
 
@@ -18,6 +19,8 @@ from adaptive_sampling.errors import Cancelled, DriverFault, InputError, Reading
 from adaptive_sampling.geometry.leg import joined
 
 _log = logging.getLogger(__name__)
+
+_YIELD = 0.005  # the seconds for which steering gives way, so that a quick sensor is read at once
 
 Passing = Callable[[float, Floats, int], None]
 """Takes a time stamp, the position at that time, and the index of the vertex being made for."""
@@ -38,8 +41,8 @@ class Cruising(Mover, Protocol):
 class Streaming(Protocol):
     """A sensor that measures all the time, and stamps its readings on the mover's clock."""
 
-    def read_near(self, stamp: float, cancel: Event) -> tuple[float, Reading]:
-        """The reading made nearest to `stamp` that was not given out before, and its own stamp."""
+    def read_near(self, stamp: float, since: float, cancel: Event) -> tuple[float, Reading]:
+        """Of the readings made from `since` on, the nearest to `stamp`: its time, and itself."""
 
 
 class Flyby:
@@ -47,7 +50,8 @@ class Flyby:
 
     A `Streaming` sensor gives the reading nearest in time to the closest approach. Any other is
     triggered there, and its reading is dated halfway through the time that it took. A site has
-    no reading if that places it further than `within` from the site.
+    no reading if that places it further than `within` from the site, or if
+    it has served an earlier one.
     """
 
     def __init__(self, mover: Mover, sensor: Sensor, within: float) -> None:
@@ -63,28 +67,32 @@ class Flyby:
             leg.finish(cancel)
         except BaseException:
             leg.abandoned.set()
-            with suppress(DriverFault):  # the rig stops it again, and reports a failure to
+            with suppress(DriverFault):  # the rig stops it again, and says if it cannot
                 self.mover.stop()
             leg.salvage()
             raise
         finally:
             leg.reader.shutdown()
+            if leg.misses:
+                _log.warning(
+                    "%d sites were passed with no reading: %s", len(leg.misses), leg.misses[0]
+                )
 
 
 class _Track:
-    """Stamped positions. One thread adds to it, and any may read `latest`."""
+    """Stamped positions. One thread adds to it, and any may read its attributes."""
 
     def __init__(self, dim: int) -> None:
         self._rows = GrowingArray(1 + dim)
-        self.latest = (-np.inf, np.zeros(dim))
+        self.began, self.latest = np.inf, (-np.inf, np.zeros(dim))
 
     def add(self, stamp: float, position: Floats) -> None:
         if stamp > self.latest[0]:
             self._rows.extend([stamp, *position])
-            self.latest = (stamp, position)
+            self.began, self.latest = min(self.began, stamp), (stamp, position)
 
     def at(self, stamp: float) -> Floats:
-        """Interpolated. Before the first stamp and after the last, the mover was at rest."""
+        """Interpolated. After the last stamp, the mover is at rest."""
         stamps, *axes = self._rows.rows.T
         return np.array([np.interp(stamp, stamps, axis) for axis in axes])
 
@@ -99,17 +107,25 @@ class _Track:
         return float(nearest[np.linalg.norm(nearest[:, 1:] - site, axis=1).argmin(), 0])
 
 
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    hop: Floats
+    stamp: float  # of the closest approach to its site
+    outcome: Future[tuple[float, Reading | ReadingFailed]]  # with the time that it tells of
+
+
 class _Passage:
-    """One leg. The sensor is read in a thread of its own, so that it never holds up steering."""
+    """One leg. The sensor is read in a thread of its own, so that it cannot stall steering."""
 
     def __init__(self, flyby: Flyby, hops: list[Floats], record: Record) -> None:
         self.reader, self.abandoned = ThreadPoolExecutor(1, "flyby"), Event()
+        self.misses: list[str] = []
         self._sensor, self._within, self._record = flyby.sensor, flyby.within, record
         self._track = _Track(hops[0].shape[1])
         vertices = np.cumsum([len(hop) - 1 for hop in hops])
         self._ahead = deque(zip(vertices, hops, strict=True))
-        self._reading: deque[tuple[Floats, Future[tuple[float, Reading | None]]]] = deque()
-        self._passed = -np.inf
+        self._pending: deque[_Pass] = deque()
+        self._passed = self._used = -np.inf
 
     def passing(self, stamp: float, position: Floats, ahead: int) -> None:
         before = self._track.latest[1]
@@ -119,17 +135,15 @@ class _Passage:
             if np.linalg.norm(position - site) < np.linalg.norm(before - site):
                 break  # a mover turns for the next vertex before it is closest to this one
             self._trigger()
-        while self._reading and self._reading[0][1].done():
-            if self._reading[0][1].result()[0] > stamp:
-                break  # the pose to match it to is yet to come
+        while self._pending and self._pending[0].outcome.done() and self._can_place_next():
             self._record_next()
 
     def finish(self, cancel: Event) -> None:
         """The mover is at rest on the last site."""
         while self._ahead:
             self._trigger()
-        while self._reading:
-            if wait([self._reading[0][1]], 0.02).done:
+        while self._pending:
+            if wait([self._pending[0].outcome], 0.02).done:
                 self._record_next()
             elif cancel.is_set():
                 raise Cancelled
@@ -137,36 +151,49 @@ class _Passage:
     def salvage(self) -> None:
         """Record the readings that were complete, and that the track so far can place."""
         with suppress(Cancelled):
-            while self._reading and self._reading[0][1].exception() is None:
-                if self._reading[0][1].result()[0] > self._track.latest[0]:
-                    break
+            while (
+                self._pending
+                and not self._pending[0].outcome.exception()
+                and self._can_place_next()
+            ):
                 self._record_next()
 
     def _trigger(self) -> None:
         _, hop = self._ahead.popleft()
         self._passed = self._track.closest(hop[-1], self._passed)
-        self._reading.append((hop, self.reader.submit(self._read, hop[-1], self._passed)))
+        outcome = self.reader.submit(self._read, hop[-1], self._passed)
+        self._pending.append(_Pass(hop, self._passed, outcome))
+        wait([outcome], _YIELD)
 
-    def _read(self, site: Floats, passed: float) -> tuple[float, Reading | None]:
+    def _read(self, site: Floats, passed: float) -> tuple[float, Reading | ReadingFailed]:
         if self.abandoned.is_set():
             raise Cancelled
         try:
             if isinstance(self._sensor, Streaming):
-                return self._sensor.read_near(passed, self.abandoned)
+                return self._sensor.read_near(passed, self._track.began, self.abandoned)
             began, position = self._track.latest
             if np.linalg.norm(position - site) > self._within:
                 raise ReadingFailed("the sensor was not ready in time")
             reading = self._sensor.read(position, self.abandoned)
             return (began + self._track.latest[0]) / 2, reading
         except ReadingFailed as error:
-            _log.info("no reading at %s: %s", site.tolist(), error)
-            return passed, None
+            return passed, error
+
+    def _can_place_next(self) -> bool:
+        return self._pending[0].outcome.result()[0] <= self._track.latest[0]
 
     def _record_next(self) -> None:
-        stamp, reading = self._reading[0][1].result()
-        hop, _ = self._reading.popleft()
+        stamp, reading = self._pending[0].outcome.result()
+        visit = self._pending.popleft()
         position = self._track.at(stamp)
-        if reading is not None and (miss := np.linalg.norm(position - hop[-1])) > self._within:
-            _log.info("no reading at %s: the nearest was made %.3g away", hop[-1].tolist(), miss)
-            reading = None
-        self._record(hop, position, reading)
+        if isinstance(reading, ReadingFailed):
+            self.misses.append(str(reading))
+        elif (gap := np.linalg.norm(position - visit.hop[-1])) > self._within:
+            self.misses.append(f"the nearest reading was made {gap:.3g} away")
+        elif stamp <= self._used and isinstance(self._sensor, Streaming):
+            self.misses.append("the nearest reading had served another site")
+        else:
+            self._used = stamp
+            self._record(visit.hop, position, reading)
+            return
+        self._record(visit.hop, self._track.at(visit.stamp), None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from threading import Event
 from typing import Any, Literal
@@ -76,6 +77,8 @@ class CmdVel(TrackedMover):
         self._stamped, self._drive, self._floor = stamped, drive, region.low[-1]
         self.speed, self._turn_rate, self._acceleration = speed, turn_rate, acceleration
         self._corridor = corridor
+        turning = math.pi / 2 / turn_rate if drive == "differential" else 0.0  # on average
+        self.overhead = self._settle + 1.5 * speed / acceleration + turning + 0.5
 
     def begin(self, cancel: Event) -> None:
         """A robot that flies first goes straight up, to its height or to the region's floor."""
@@ -134,7 +137,9 @@ class CmdVel(TrackedMover):
         self._frames = (message.header.frame_id, message.child_frame_id)
 
     def _halt(self) -> None:
-        self._command()
+        for _ in range(10):  # a base that listens best effort may miss some
+            self._command()
+            time.sleep(0.02)
         self._publisher.wait_for_all_acked(Duration(seconds=1))  # the node may be about to go
 
     def _travel(self, path: Floats, passing: Passing, cancel: Event) -> Floats:

@@ -111,7 +111,7 @@ class MoveIt(TrackedMover):
         self._scaling = (velocity_scaling, acceleration_scaling)
         self._pipeline, self._planner = pipeline, planner
         self._action, self._tf = self._wiring.resolve(action), tf
-        self.speed = speed
+        self.speed, self.overhead = speed, self._settle + 0.5  # a guess at planning and braking
 
     def move(self, path: Floats, cancel: Event) -> Floats:
         poses = self._poses.follow(cancel)

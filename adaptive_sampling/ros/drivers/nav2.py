@@ -89,7 +89,7 @@ class Nav2(TrackedMover):
         self._tf = tf or f"{self._action.rpartition('/')[0]}/tf"
         self._frame, self._base_frame, self._probe_frame = frame, base_frame, probe_frame
         self._direct, self._heading, self._tree = direct, heading, behavior_tree
-        self.speed = speed
+        self.speed, self.overhead = speed, self._settle + 3.0  # a guess at planning and turning
 
     def move(self, path: Floats, cancel: Event) -> Floats:
         return self.cruise(path[[0, -1]] if self._direct else path, lambda *_: None, cancel)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from rclpy.node import Node
-from scipy.spatial.transform import Rotation
 
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.errors import Cancelled, DriverFault
@@ -29,10 +28,18 @@ class Pose:
     @classmethod
     def from_message(cls, stamp: float, point: Any, turn: Any) -> Pose | None:
         """None if the numbers are no pose."""
-        position, quaternion = [point.x, point.y, point.z], [turn.x, turn.y, turn.z, turn.w]
-        if not all(map(math.isfinite, position)) or not 0.9 < math.hypot(*quaternion) < 1.1:
+        position = [point.x, point.y, point.z]
+        norm = math.hypot(turn.x, turn.y, turn.z, turn.w)
+        if not all(map(math.isfinite, position)) or not 0.9 < norm < 1.1:
             return None
-        return cls(stamp, np.array(position), Rotation.from_quat(quaternion).as_matrix())
+        # By hand, because SciPy takes far longer and an arm sends thousands of these a second.
+        x, y, z, w = turn.x / norm, turn.y / norm, turn.z / norm, turn.w / norm
+        rotation = [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
+        ]
+        return cls(stamp, np.array(position), np.array(rotation))
 
     @property
     def yaw(self) -> float:

@@ -28,9 +28,11 @@ class Pursuit:
         self._lengths = np.linalg.norm(steps, axis=1)
         self._directions = steps / np.maximum(self._lengths, 1e-12)[:, np.newaxis]
         self._beyond = np.r_[np.cumsum(self._lengths[::-1])[::-1], 0.0]  # from each vertex on
-        # Passing a corner at v swings the robot out by about (v * swerve)^2 / (2 * acceleration).
-        swerves = np.linalg.norm(np.diff(self._directions, axis=0), axis=1)
-        cornering = 0.5 * math.sqrt(acceleration * tolerance) / np.maximum(swerves, 1e-6)
+        # A corner swings the robot out by about (v * swerve)^2 / (2 * acceleration). Many small
+        # ones make an arc, on which it is pulled outwards by v^2 * swerve / spacing.
+        swerves = np.maximum(np.linalg.norm(np.diff(self._directions, axis=0), axis=1), 1e-6)
+        spacing = (self._lengths[:-1] + self._lengths[1:]) / 2
+        cornering = 0.5 * np.sqrt(acceleration * np.minimum(tolerance / swerves, spacing) / swerves)
         # How far past each vertex the robot would come to rest, if it braked from its speed there.
         self._run_out = np.zeros(len(path))
         for vertex in range(len(path) - 2, 0, -1):
@@ -52,13 +54,12 @@ class Pursuit:
 
     def velocity(self, position: Floats) -> Floats:
         """In the path's frame."""
-        lookahead = max(_LOOKAHEAD * self._speed, 4 * self._near)
-        back = self._along(position) - lookahead
+        room = float(np.linalg.norm(self._path[self.ahead] - position)) + self._run_out[self.ahead]
+        speed = min(self._speed, _APPROACH * room, math.sqrt(self._acceleration * room))
+        back = self._along(position) - max(_LOOKAHEAD * speed, 4 * self._near)
         if self.ahead == len(self._path) - 1:
             back = max(back, 0.0)
         aim = self._short_of_vertex(back) - position
-        room = float(np.linalg.norm(self._path[self.ahead] - position)) + self._run_out[self.ahead]
-        speed = min(self._speed, _APPROACH * room, math.sqrt(self._acceleration * room))
         return np.asarray(aim * speed / max(float(np.linalg.norm(aim)), 1e-12))
 
     def _braking_distance(self, speed: float) -> float:

@@ -78,19 +78,19 @@ class TopicSensor:
         self._topic, self._field, self._unit = self._wiring.resolve(topic), field or "", unit
         self._reduce, self._average = _REDUCTIONS[reduce], average
         self._delay, self._timeout = delay, timeout
-        self._unused: deque[_Heard] = deque(maxlen=_KEPT + average)
+        self._recent: deque[_Heard] = deque(maxlen=_KEPT + average)
         self._changed = Condition()
         self._newest, self._silent_sites = -math.inf, 0
 
     def connect(self) -> SensorInfo:
-        self._unused.clear()
+        self._recent.clear()
         self._newest, self._silent_sites = -math.inf, 0
         kind = self._message_type()
         self._wiring.subscribe(kind, self._topic, self._heard, _QOS)
-        self._wiring.expect(lambda: self._unused, f"no message on {self._topic}")
-        self._wiring.expect(lambda: len(self._unused) > 1, f"no newer message on {self._topic}")
+        self._wiring.expect(lambda: self._recent, f"no message on {self._topic}")
+        self._wiring.expect(lambda: len(self._recent) > 1, f"no newer message on {self._topic}")
         with self._changed:
-            first, last, count = self._unused[0], self._unused[-1], len(self._unused)
+            first, last, count = self._recent[0], self._recent[-1], len(self._recent)
         period = (last.made - first.made) / (count - 1)
         if abs(behind := seconds(self._node) - self._delay - last.made) > self._timeout + period:
             raise DriverFault(
@@ -109,17 +109,15 @@ class TopicSensor:
 
     def read(self, position: Floats, cancel: Event) -> Reading:
         with self._changed:
-            self._unused.clear()  # what has come already is too early, whatever its stamp says
+            self._recent.clear()  # what has come already is too early, whatever its stamp says
             fresh = self._wait_for(self._average, seconds(self._node), cancel)
         return self._combine(fresh[: self._average])[1]
 
-    def read_near(self, stamp: float, cancel: Event) -> tuple[float, Reading]:
+    def read_near(self, stamp: float, since: float, cancel: Event) -> tuple[float, Reading]:
         with self._changed:
-            self._wait_for((self._average + 1) // 2, stamp, cancel)
-            chosen = sorted(self._unused, key=lambda x: abs(x.made - stamp))[: self._average]
-            used = max(heard.made for heard in chosen)
-            while self._unused and self._unused[0].made <= used:
-                self._unused.popleft()
+            self._wait_for(self._average // 2 + 1, stamp, cancel)
+            usable = (heard for heard in self._recent if heard.made >= since)
+            chosen = sorted(usable, key=lambda heard: abs(heard.made - stamp))[: self._average]
         return self._combine(chosen)
 
     def close(self) -> None:
@@ -143,13 +141,13 @@ class TopicSensor:
             return  # an old reading, sent again
         self._newest = stamp
         with self._changed:
-            self._unused.append(_Heard((stamp or seconds(self._node)) - self._delay, message))
+            self._recent.append(_Heard((stamp or seconds(self._node)) - self._delay, message))
             self._changed.notify()
 
     def _wait_for(self, count: int, since: float, cancel: Event) -> list[_Heard]:
         """At least `count` messages that tell of `since` or later. Call it holding the lock."""
         silence, had = Silence(), 0
-        while len(fresh := [heard for heard in self._unused if heard.made >= since]) < count:
+        while len(fresh := [heard for heard in self._recent if heard.made >= since]) < count:
             if cancel.is_set():
                 raise Cancelled
             if len(fresh) > had:

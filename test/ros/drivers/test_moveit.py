@@ -4,7 +4,8 @@ from threading import Event
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from stand_ins.missions import eventually, write_mission
+from stand_ins.missions import eventually
+from stand_ins.robots.examples import example
 
 from adaptive_sampling import Region
 from adaptive_sampling.errors import Cancelled, DriverFault, InputError, Unreachable
@@ -98,17 +99,11 @@ def test_an_arm_scans_the_measured_horn_volume(bench, cli, data, tmp_path):
     with np.load(data / "nearfield/horn_X_volume.npz") as horn:
         field = np.abs(horn["s12"][1]).astype(float)
     np.save(tmp_path / "horn.npy", field)
-    robot, box = bench("moveit"), np.array([[0.4, -0.15, 0.2], [0.7, 0.15, 0.5]])
-    mover = {**robot.mover, "standoff": 0.05, "velocity_scaling": 0.5, "settle": 0.1}
+    robot = bench("moveit")
+    mover = {**robot.mover, "velocity_scaling": 0.5, "settle": 0.1}
     sensor = {"name": "sim", "field": "horn.npy", "extent": "region"}
-    mission = write_mission(
-        tmp_path,
-        region={"box": box.tolist()},
-        planner={"name": "auto", "resolution": [0.3 / 24, 0.3 / 24, 0.3 / 19]},
-        estimator={"name": "auto"},
-        stop={"samples": 100},
-        robots=[{"name": "arm", "mover": mover, "sensor": sensor}],
-    )
+    planner = {"resolution": [0.3 / 24, 0.3 / 24, 0.3 / 19]}  # the scan's own grid
+    mission = example("arm", tmp_path, 100, mover, {"sensor": sensor}, planner=planner)
     result = cli("run", mission, "--out", tmp_path / "run")
     assert result.returncode == 0, result.stderr
     run = Run.load(tmp_path / "run")
@@ -117,5 +112,4 @@ def test_an_arm_scans_the_measured_horn_volume(bench, cli, data, tmp_path):
     tips = np.array(robot.simulation.track) - [0, 0, 0.05]
     assert max(np.linalg.norm(tips - point, axis=1).min() for point in run.points) < 0.001
     error = np.load(tmp_path / "run/map.npy") - field
-    print(np.sqrt(np.mean(error**2)) / field.std())
     assert np.sqrt(np.mean(error**2)) < 0.7 * field.std()

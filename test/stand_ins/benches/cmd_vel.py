@@ -9,7 +9,8 @@ from stand_ins.robots.bench import PATIENT, SimulatedBench
 class Bench(SimulatedBench):
     region: ClassVar = {"box": [[0, 0], [6, 6]]}
     sites: ClassVar = [[1.5, 1.0], [1.5, 1.6], [1.0, 2.0]]
-    far, beyond, tolerance = (5.5, 5.5), (8.0, 1.0), 0.1
+    far: ClassVar = [5.5, 5.5]
+    beyond, tolerance = (8.0, 1.0), 0.1
     faults: ClassVar = {
         "silent": "odometry on .* is stale: nothing new",
         "frozen": "odometry on .* is stale: its time stamps do not advance",

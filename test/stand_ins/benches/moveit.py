@@ -10,8 +10,9 @@ from stand_ins.robots.bench import PATIENT, SimulatedBench
 class Bench(SimulatedBench):
     region: ClassVar = {"box": [[0.4, -0.3, 0.3], [0.9, 0.3, 0.6]]}
     sites: ClassVar = [[0.55, 0.0, 0.45], [0.55, 0.03, 0.45], [0.53, 0.03, 0.43]]
-    far, beyond, unreachable = (0.45, -0.3, 0.3), (0.5, 0.0, 0.1), (0.9, 0.0, 0.4)
-    tolerance = 0.002
+    far: ClassVar = [0.45, -0.3, 0.3]
+    unreachable: ClassVar = [0.9, 0.0, 0.4]
+    beyond, tolerance = (0.5, 0.0, 0.1), 0.002
     faults: ClassVar = {
         "aborted": "MoveIt aborted the goal: error -4, control failed",
         "silent": "world to link_7 is stale",
@@ -33,7 +34,7 @@ class Bench(SimulatedBench):
             "orientation": [0, math.pi, 0],
             "action": f"{namespace}/move_action",
             "tf": f"{namespace}/tf",
-            "limits": [[0.3, -0.4, 0.2], [1.0, 0.4, 0.7]],
+            "limits": [[0.3, -0.4, 0.15], [1.0, 0.4, 0.7]],
             **PATIENT,
         }
 

@@ -11,7 +11,9 @@ PILLAR = {"shape": {"name": "circle", "radius": 0.4}, "state": [5, 1, 0]}
 class Bench(SimulatedBench):
     region: ClassVar = {"box": [[0, 0], [6, 6]]}
     sites: ClassVar = [[1.5, 1.0], [1.5, 1.6], [1.0, 2.0]]
-    far, beyond, unreachable, tolerance = (5.5, 5.5), (8.0, 1.0), (5.0, 1.0), 0.15
+    far: ClassVar = [5.5, 5.5]
+    unreachable: ClassVar = [5.0, 1.0]
+    beyond, tolerance = (8.0, 1.0), 0.15
     faults: ClassVar = {
         "aborted": "Nav2 aborted the goal: error 105, the robot makes no progress",
         "inactive": "Nav2 rejected the goal",

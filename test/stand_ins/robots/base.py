@@ -54,14 +54,14 @@ class SimulatedClock:
 class Magnetometer:
     """Its reading is the place where it was made. Each is published `late` steps afterwards."""
 
-    def __init__(self, simulation, late=0):
-        self.silent = False
+    def __init__(self, simulation, late=0, stamped=True):
+        self.silent, self._stamped = False, stamped
         self._simulation, self._queue = simulation, deque(maxlen=late + 1)
         self._publisher = simulation.node.create_publisher(MagneticField, "mag", 100)
 
     def tick(self):
         message = MagneticField()
-        message.header.stamp = stamp(self._simulation.time)
+        message.header.stamp = stamp(self._simulation.time * self._stamped)
         fill(message.magnetic_field, self._simulation.body.position)
         self._queue.append(message)
         if not self.silent:

@@ -65,6 +65,7 @@ class Simulation:
         self.body.close()
 
     def _run(self):
+        idle = 0
         while not self._done.is_set():
             began = time.monotonic()
             self.body.step()
@@ -72,10 +73,11 @@ class Simulation:
             self.track.append(self.body.position)
             for part in self.parts:
                 part.tick()
+            idle = 0 if self.body.moving else idle + 1
+            pause = self.body.period if self.real_time else min(0.002 * (1 + idle), 0.05)
             self._executor.spin_once(0)
             while not self._done.is_set():
                 waiting = any(getattr(part, "waiting", False) for part in self.parts)
-                pause = self.body.period if self.real_time else 0.002 if self.body.moving else 0.01
                 left = began + (1.0 if waiting else pause) - time.monotonic()
                 if left <= 0:
                     break

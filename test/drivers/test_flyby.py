@@ -1,0 +1,173 @@
+import math
+import time
+from threading import Event
+
+import numpy as np
+import pytest
+from stand_ins.missions import write_mission
+
+from adaptive_sampling import Region
+from adaptive_sampling.drivers.driver import Briefing
+from adaptive_sampling.drivers.protocols import Reading, SensorInfo
+from adaptive_sampling.drivers.rig import Rig
+from adaptive_sampling.drivers.sample import Status
+from adaptive_sampling.errors import Cancelled, DriverFault, ReadingFailed, Unreachable
+from adaptive_sampling.geometry.leg import Leg
+
+SITES = np.c_[np.arange(1.0, 10.0), np.zeros(9)]
+
+
+class Cart:
+    """Rolls along x at 1 m/s from time 0, and reports every 0.3 s. So x is also the time."""
+
+    speed = 1.0
+
+    def __init__(self, watch=lambda x: None):
+        self.x, self.stops, self.rolling = 0.0, 0, False
+        self._watch = watch
+
+    def connect(self):
+        return "cart"
+
+    def position(self):
+        return np.array([self.x, 0.0])
+
+    def check(self, path):
+        pass
+
+    def move(self, path, cancel):
+        self.x, self.stops = path[-1, 0], self.stops + 1
+        return self.position()
+
+    def cruise(self, path, passing, cancel):
+        self.rolling = True
+        for x in np.arange(self.x, path[-1, 0], 0.3):
+            self.x = x
+            passing(self.x, self.position(), int(np.searchsorted(path[:, 0], self.x + 0.4)))
+            self._watch(x)
+        self.rolling = False
+        passing(path[-1, 0], self.move(path, cancel), len(path) - 1)
+        return self.position()
+
+    def close(self):
+        pass
+
+    def stop(self):
+        self.rolling = False
+
+
+class Triggered:
+    """Reads the x that it is given."""
+
+    def connect(self):
+        return SensorInfo("probe")
+
+    def read(self, position, cancel):
+        return Reading(position[0])
+
+
+class Stream(Triggered):
+    """Reads the time, every `period` from 0.07 s on."""
+
+    def __init__(self, period, trouble=None):
+        self._stamps, self._trouble = np.arange(0.07, 9, period), trouble
+
+    def read_near(self, stamp, since, cancel):
+        if self._trouble and round(stamp) == 4:
+            raise self._trouble
+        made = self._stamps[np.abs(self._stamps - stamp).argmin()]
+        return made, Reading(made)
+
+
+def fly(cart, sensor, within=0.5):
+    rig = Rig("cart", Region.box([0, -1], [10, 1]), cart, sensor, flyby=within)
+    rig.connect(Briefing("test", 0), Event())
+    samples = []
+    end = rig.measure(Leg(np.vstack([[0, 0], SITES]), SITES), math.inf, samples.extend, Event())
+    assert [sample.site[0] for sample in samples] == list(range(1, len(samples) + 1))
+    assert not cart.rolling
+    return samples, end
+
+
+def ending_after_five(error):
+    def watch(x):
+        if x > 5.3:
+            time.sleep(0.5)  # for the fifth reading
+            raise error
+
+    return Cart(watch)
+
+
+def good(samples):
+    return np.array([[s.site[0], s.position[0], s.value] for s in samples if s.status is Status.OK])
+
+
+def test_each_site_gets_the_nearest_reading_at_the_pose_of_its_stamp():
+    cart = Cart()
+    sites, positions, values = good(fly(cart, Stream(0.25))[0]).T
+    assert positions == pytest.approx(values)
+    assert positions[:-1] == pytest.approx(sites[:-1] + 0.07)
+    assert (len(sites), cart.stops) == (9, 1)
+
+
+@pytest.mark.parametrize(("within", "count"), [(0.3, 2), (5.0, 5)])
+def test_a_slow_stream_fails_sites_rather_than_misplace_or_repeat_a_reading(within, count, caplog):
+    samples, _ = fly(Cart(), Stream(2.1), within)
+    sites, positions, values = good(samples).T
+    assert len(samples) == 9
+    assert len(set(values)) == len(values) == count
+    assert positions == pytest.approx(values)
+    assert np.abs(positions - sites).max() <= within
+    assert f"{9 - len(values)} sites were passed with no reading" in caplog.text
+
+
+def test_a_slow_triggered_sensor_is_dated_halfway_and_does_not_hold_up_the_mover():
+    started, released = Event(), Event()
+
+    class Slow(Triggered):
+        def read(self, position, cancel):
+            started.set()
+            assert released.wait(60)
+            return Reading(position[0])
+
+    def watch(x):
+        if x > 1.1:
+            assert started.wait(60)
+        if x > 3.5 and not released.is_set():
+            released.set()
+            time.sleep(0.5)
+
+    first, second, *_ = fly(Cart(watch), Slow(), within=1.5)[0]
+    assert first.value == pytest.approx(1.2)
+    assert first.position[0] == pytest.approx((1.2 + 3.6) / 2)
+    assert second.status is Status.FAILED  # the sensor was busy until 1.6 past it
+
+
+def test_a_failed_reading_costs_one_site():
+    samples, end = fly(Cart(), Stream(0.25, ReadingFailed("overload")))
+    assert [s.site[0] for s in samples if s.status is Status.FAILED] == [4]
+    assert (len(samples), end.fault) == (9, "")
+
+
+def test_a_sensor_fault_stops_the_mover_and_keeps_the_readings_before_it():
+    samples, end = fly(Cart(), Stream(0.25, DriverFault("unplugged")))
+    assert (len(samples), end.fault) == (3, "unplugged")
+
+
+@pytest.mark.parametrize(("ending", "fault"), [(Cancelled(), ""), (DriverFault("lost"), "lost")])
+def test_a_move_that_ends_early_keeps_the_reading_just_made(ending, fault):
+    samples, end = fly(ending_after_five(ending), Stream(0.25))
+    assert (len(good(samples)), end.fault) == (5, fault)
+
+
+def test_when_the_way_is_barred_the_other_sites_are_visited_one_by_one():
+    cart = ending_after_five(Unreachable())
+    samples, _ = fly(cart, Stream(0.25))
+    assert (len(good(samples)), cart.stops) == (9, 4)
+
+
+def test_a_mover_that_must_stop_is_refused(cli, tmp_path):
+    robot = {"mover": "sim", "sensor": {"name": "sim", "field": "hills.npy"}, "flyby": 1}
+    result = cli("check", write_mission(tmp_path, robots=[robot]))
+    assert result.returncode == 2
+    assert "the mover 'sim' cannot measure without stopping" in result.stderr
