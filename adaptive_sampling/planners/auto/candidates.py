@@ -1,0 +1,131 @@
+"""Candidate sites, ranked by how much of the map's error each is expected to remove."""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+from numba import njit
+from scipy.spatial import cKDTree
+
+from adaptive_sampling.arrays import Floats, Ints
+from adaptive_sampling.estimators.base import merge_repeats
+from adaptive_sampling.estimators.expected_error import edge_errors
+from adaptive_sampling.estimators.mesh import Edges, Mesh
+from adaptive_sampling.planners.ledger import Ledger
+
+P = dict(ns=.7, a=.9, fl=.05, b=.5, pw=2.)
+_CLOSEST = 1e-5  # between sites, in the unit frame
+_BY_FAILED_ENDS = np.array([1.0, 0.4, 0.01])
+
+
+def ranked(
+    ledger: Ledger, labels: bool, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Up to `count` sites, best first, and the gain of each once those before it are measured."""
+    region = ledger.region
+    points, values, failed = _vertices(ledger, labels)
+    edges = Edges.of(Mesh(points), values)
+    if len(edges.starts) == 0:
+        return np.empty((0, region.dim)), np.empty(0)
+    a, b = edges.starts, edges.ends
+    gains = _worth(edge_errors(points, values, edges, labels), edges.volumes)
+    gains *= _BY_FAILED_ENDS[failed[a] + failed[b]]
+    sites, gaps = _placed(ledger, points, (points[a] + points[b]) / 2, rng)
+    # A site in a round cell is worth more than one that is hard by a sample.
+    lengths = np.linalg.norm(points[a] - points[b], axis=1)
+    gains *= (gaps * lengths / edges.volumes ** (2 / region.dim)) ** P["b"]
+    gains *= 1 + 1e-3 * rng.random(len(gains))  # rounding must not be what settles ties
+    rows = np.flatnonzero(gaps > _CLOSEST)
+    ends = np.column_stack([a[rows], b[rows]])
+    picks, gains = pick(sites[rows], gains[rows], gaps[rows], ends, count, P["pw"])
+    return ledger.snap(region.from_unit(sites[rows[picks]])), gains
+
+
+def _vertices(ledger: Ledger, labels: bool) -> tuple[Floats, Floats, Ints]:
+    """Every taken site in the unit frame, its reading scaled to 0..1, and 1 where it failed.
+
+    Failed and pending sites borrow the nearest reading, which serves only to rank candidates.
+    """
+    to_unit = ledger.region.to_unit
+    points, values = to_unit(ledger.points), ledger.values
+    blank = to_unit(np.vstack([ledger.failed, ledger.pending]))
+    borrowed = np.zeros(len(blank))
+    if len(values):
+        points, values = merge_repeats(points, values, labels)
+        if not labels:
+            values = (values - values.min()) / (np.ptp(values) or 1.0)
+        if len(blank):
+            borrowed = values[cKDTree(points).query(blank + 1e-7 * np.e ** -np.arange(blank.shape[1]))[1]]
+    failed = np.repeat([0, 1, 0], [len(values), len(ledger.failed), len(blank) - len(ledger.failed)])
+    return np.vstack([points, blank]), np.r_[values, borrowed], failed
+
+
+def _worth(errors: Floats, volumes: Floats) -> Floats:
+    """Error times volume, less the part that is as rough as everywhere else, plus a floor."""
+    errors = errors + 1e-6  # equal readings, or a plane, are refined evenly
+    errors *= errors / (errors + P["ns"] * np.average(errors, weights=volumes))
+    errors *= (volumes / volumes.mean()) ** (P["a"] - 1)
+    return np.asarray((errors + P["fl"] * np.average(errors, weights=volumes)) * volumes)
+
+
+def _placed(
+    ledger: Ledger, points: Floats, middles: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The site for each middle, and its distance from the taken `points`: 0 if there is none."""
+    region, tree = ledger.region, cKDTree(points, balanced_tree=False)
+
+    def gaps_of(sites: Floats) -> Floats:
+        return np.asarray(tree.query(sites)[0] * region.contains(region.from_unit(sites)))
+
+    if ledger.lattice is None:
+        return middles, gaps_of(middles)
+
+    def snapped(unit: Floats) -> Floats:
+        return region.to_unit(ledger.snap(region.from_unit(unit)))
+
+    # Between two lattice points, either will do: if one is taken, try the other.
+    nudges = rng.choice([-0.01, 0.01], middles.shape) * ledger.lattice.pitch / region.scale
+    sites = snapped(middles + nudges)
+    gaps = gaps_of(sites)
+    again = gaps <= _CLOSEST
+    sites[again] = snapped(middles[again] - nudges[again])
+    gaps[again] = gaps_of(sites[again])
+    return sites, gaps
+
+
+@njit(cache=True, nogil=True)
+def pick(
+    sites: Floats, gains: Floats, gaps: Floats, ends: Ints, count: int, power: float
+) -> tuple[Ints, Floats]:
+    """Take the best site, again and again. Each one devalues those on the edges that meet its own.
+
+    A gain falls with the square of the site's gap, as picks come closer than any sample was.
+    """
+    picks, worth, taken = np.empty(count, np.int64), np.empty(count), 0
+    if len(sites) == 0:
+        return picks[:0], worth[:0]
+    heap = [(-gains[row], row) for row in range(len(sites))]
+    heapq.heapify(heap)
+    # For each sample, a linked list of the picks on its edges.
+    latest, earlier = np.full(ends.max() + 1, -1), np.empty(2 * count, np.int64)
+    while heap and taken < count:
+        key, row = heapq.heappop(heap)
+        gap = gaps[row]
+        for side in range(2):
+            link = latest[ends[row, side]]
+            while link >= 0:
+                square = 0.0
+                for axis in range(sites.shape[1]):
+                    square += (sites[picks[link // 2], axis] - sites[row, axis]) ** 2
+                gap, link = min(gap, np.sqrt(square)), earlier[link]
+        gain = gains[row] * (gap / gaps[row]) ** power
+        if gain >= -key:
+            picks[taken], worth[taken] = row, gain
+            for side in range(2):
+                earlier[2 * taken + side] = latest[ends[row, side]]
+                latest[ends[row, side]] = 2 * taken + side
+            taken += 1
+        elif gap > _CLOSEST:
+            heapq.heappush(heap, (-gain, row))
+    return picks[:taken], worth[:taken]
