@@ -1,8 +1,9 @@
-"""Generated fields for the example missions that look for defects and for jumps."""
+"""Generated fields for the example missions: a plate, a phase diagram and a map of grains."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from adaptive_sampling.formats.field import Field
 from adaptive_sampling.geometry.grid import Grid
@@ -34,3 +35,11 @@ def phases() -> Field:
     ratio, temperature = np.meshgrid(*grid.axes())
     window = (temperature > 680 + 300 / (0.4 + ratio)) & (temperature < 900 + 28 * ratio)
     return Field(window * (40 + 5 * ratio - ((temperature - 880) / 45) ** 2), grid, unit="%")
+
+
+def grains() -> Field:
+    """Class labels of 30 grains in a 0.51 mm square, as an EBSD map gives them."""
+    grid = Grid((0.0, 0.0), (2e-6, 2e-6), (256, 256))
+    centres = 0.00051 * np.random.default_rng(0).random((30, 2))
+    owners = cKDTree(centres).query(grid.points())[1]
+    return Field(owners.reshape(grid.shape).astype(np.float64), grid)
