@@ -1,0 +1,305 @@
+"""The `mavlink` mover: take-off, the flight from site to site, and the end of the flight."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from threading import Event
+from typing import Annotated, Literal
+
+import numpy as np
+
+from adaptive_sampling.arrays import Floats, as_points
+from adaptive_sampling.drivers.mavlink.autopilots import AUTOPILOTS, Autopilot
+from adaptive_sampling.drivers.mavlink.control import Control
+from adaptive_sampling.drivers.mavlink.course import Course
+from adaptive_sampling.drivers.mavlink.link import TICK, Link
+from adaptive_sampling.drivers.mavlink.tie import Datum, Tie, is_on_earth
+from adaptive_sampling.drivers.waiting import Streak, pause, polling
+from adaptive_sampling.errors import DriverFault, InputError, Unreachable
+from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.options import Count, Fraction, Limit, NonNegative, OptionError, Positive
+
+_log = logging.getLogger(__name__)
+
+Identity = Annotated[int, Limit("minimum", 1), Limit("maximum", 255)]
+Passing = Callable[[float, Floats, int], None]
+
+_STILL = 0.3  # m/s
+_STOP_SECONDS = 2.5  # roughly what closing in on a site and starting again cost
+_AIRBORNE = 1.0  # metres above home, for an autopilot that does not say whether it has landed
+_SLOWEST_CLIMB = 0.25  # m/s
+_MULTICOPTERS = {0, 2, 3, 4, 13, 14, 15, 29, 35, 43}  # MAV_TYPE; 0 is generic
+
+
+class Mavlink:
+    """A multicopter that runs ArduPilot or PX4. The region is in metres, east, north and up.
+
+    Args:
+        url: Where the autopilot is: `udpin:127.0.0.1:14540`, `tcp:127.0.0.1:5760`, or a serial
+            port.
+        baud: The serial port's speed.
+        datum: What heights count from: `home`, where the vehicle was armed; `origin`, the
+            autopilot's local zero; or `amsl`, mean sea level as the autopilot has it.
+        height: Metres above the datum. A 2D region needs it, and a 3D one sets z itself.
+        speed: Metres a second.
+        yaw: A heading to keep, in radians anticlockwise from east. By default the autopilot's.
+        takeoff: Arm and take off. Otherwise a pilot must have the vehicle in the air already.
+        finish: What the vehicle does when the mission is complete.
+        reserve: Return home and end the run at this share of the battery. 0 never does.
+        max_distance: No leg may go further from home than this, in metres.
+        min_height: Nor lower than this above home.
+        max_height: Nor higher. With `datum: origin`, all three limits count from the origin.
+        tolerance: Metres from a site that count as being there.
+        settle: Seconds for which the vehicle must be there, and still, before a reading.
+        timeout: Seconds without a heartbeat, a position or an answer that end the run. Twice this
+            without progress makes a site unreachable.
+        system: The vehicle's MAVLink system id.
+        component: Our own component id. MAVROS also takes 191, so use 192 beside it.
+        autopilot: Which one it is, if its heartbeat does not say.
+    """
+
+    def __init__(
+        self,
+        region: Region,
+        *,
+        url: str,
+        baud: Count = 57600,
+        datum: Datum,
+        height: float | None = None,
+        speed: Positive = 3.0,
+        yaw: float | None = None,
+        takeoff: bool = False,
+        finish: Literal["return", "land", "hold"] = "return",
+        reserve: Fraction = 0.3,
+        max_distance: Positive = 500.0,
+        min_height: float = 1.0,
+        max_height: float = 120.0,
+        tolerance: Positive = 0.5,
+        settle: NonNegative = 0.5,
+        timeout: Positive = 5.0,
+        system: Identity = 1,
+        component: Identity = 191,
+        autopilot: Literal["ardupilot", "px4"] | None = None,
+    ) -> None:
+        if height is None and region.dim == 2:
+            raise InputError("needs a 'height' to fly at, as the region is 2D")
+        if height is not None and region.dim == 3:
+            raise OptionError(("height",), "is for a 2D region; a 3D one sets z itself")
+        if min_height >= max_height:
+            raise OptionError(("min_height",), f"must be less than max_height, {max_height:g}")
+        self.speed, self._region, self._datum, self._height = speed, region, datum, height
+        self._takeoff, self._finish, self._reserve = takeoff, finish, reserve
+        self._max_distance, self._heights = max_distance, (min_height, max_height)
+        self._tolerance, self._settle, self._patience = tolerance, settle, 2 * timeout
+        self.overhead = settle + _STOP_SECONDS
+        self._named = autopilot
+        self._new_link = lambda: Link(url, baud, system, component, yaw, timeout)
+        self._link = self._new_link()
+        self._control: Control | None = None
+        self._streak = Streak()
+
+    def connect(self) -> str:
+        self._link = link = self._new_link()
+        link.open()
+        self._autopilot = self._identify()
+        self._control = control = Control(link, self._autopilot, self._reserve)
+        for kind in ("EXTENDED_SYS_STATE", "SYS_STATUS"):
+            link.fetch(kind, stream=True, wait=False)
+        link.fetch("LOCAL_POSITION_NED", stream=True)
+        self._tie = Tie(link, self._autopilot, self._region, self._datum, self._height)
+        any(link.battery() is not None for _ in polling(1, gap=TICK))
+        battery = "unknown" if (left := link.battery()) is None else f"{left:.0%}"
+        return (
+            f"{self._autopilot.name} on {link.url}: {control.mode}, "
+            f"{'armed' if control.armed else 'disarmed'}, "
+            f"{'in the air' if self._is_airborne() else 'on the ground'}, battery {battery}"
+        )
+
+    def resume(self, position: Floats) -> None:
+        if not is_on_earth(self._region) and not self._is_airborne():
+            _log.warning("the region is tied to the autopilot's origin, which a restart moves")
+
+    def begin(self, cancel: Event) -> None:
+        control, grounded = self._connected(), not self._is_airborne()
+        if grounded and not self._takeoff:
+            raise DriverFault("the vehicle is on the ground; take off, or set 'takeoff: true'")
+        if self._reserve and self._link.battery() is None:
+            _log.warning("the autopilot reports no battery level, so the reserve cannot be kept")
+        control.take(cancel)
+        if grounded:
+            self._take_off(cancel)
+        here = self._link.motion()[0]
+        above = np.append(here[:2], max(here[2], self._working_height()))
+        if not self._fly(np.array([here, above]), cancel):
+            raise DriverFault(f"the vehicle did not hover at its height{self._link.warning()}")
+
+    def end(self, cancel: Event) -> None:
+        self.confirm()
+        self._connected().hand_over(self._finish)
+
+    def position(self) -> Floats:
+        if self._link.age("LOCAL_POSITION_NED") > self._link.timeout:
+            raise DriverFault(f"no position from the autopilot for {self._link.timeout:g} s")
+        return self._tie.to_region(self._link.motion()[0])
+
+    def confirm(self) -> None:
+        self._connected().require()
+
+    def check(self, path: Floats) -> None:
+        path = as_points(path, self._region.dim)
+        if math.dist(path[0], self.position()) <= self._tolerance:
+            path = path[1:]  # it may start outside its limits, and come in
+        low, high = self._heights
+        for point, offset in zip(path, self._tie.to_vehicle(path) - self._tie.home, strict=True):
+            distance, height = math.hypot(*offset[:2]), round(offset[2], 3)
+            if not (distance <= self._max_distance and low <= height <= high):
+                raise DriverFault(
+                    f"{point.round(2).tolist()} is beyond the limits: it is {distance:.0f} m from "
+                    f"home and {height:g} m above it, with max_distance {self._max_distance:g}, "
+                    f"min_height {low:g} and max_height {high:g}"
+                )
+
+    def move(self, path: Floats, cancel: Event) -> Floats:
+        return self.cruise(path, None, cancel)
+
+    def cruise(self, path: Floats, passing: Passing | None, cancel: Event) -> Floats:
+        """Fly as `move` does, and tell `passing` of each position report on the way."""
+        self.confirm()
+        self.check(path)
+        here = self._link.motion()[0]
+        corners = np.vstack([here, self._tie.to_vehicle(path[1:])])
+        if self._height is not None and here[2] > corners[-1, 2] + 2 * self._tolerance:
+            # A pilot left it higher: cross at that height, and come down over the site.
+            corners = np.vstack([corners, corners[-1]])
+            corners[:-1, 2] = here[2]
+
+        def report(stamp: float, at: Floats, ahead: int) -> None:
+            if passing is not None:
+                passing(stamp, self._tie.to_region(at), min(ahead, len(path) - 1))
+
+        with self._streak.counting():
+            if not self._fly(corners, cancel, report):
+                short = math.dist(self._link.motion()[0], corners[-1])
+                self.stop()
+                raise Unreachable(
+                    f"the vehicle did not come to rest there, and is {short:.1f} m off; "
+                    "is there a fence, or too much wind?"
+                )
+        return self.position()
+
+    def stop(self) -> None:
+        """Hover here, if the vehicle is ours. One that has not left the ground is disarmed."""
+        if self._control is None or not self._control.is_ours():
+            return
+        if self._has_landed() or not self._control.armed:
+            self._control.disarm()
+            return
+        self._link.target = here = self._link.motion()[0]
+        try:
+            rested = self._fly(np.array([here, here]), None)
+        except DriverFault:  # the vehicle was taken from us meanwhile
+            return
+        if not rested:
+            raise DriverFault(f"the vehicle is not at rest after {self._patience:g} s")
+
+    def close(self) -> None:
+        """A vehicle that is still ours is left hovering in a mode that needs nothing from us."""
+        try:
+            if self._control is not None and self._control.is_ours():
+                self._control.hand_over("hold")
+                _log.warning(
+                    "the vehicle is hovering in %s: resume, or land it", self._control.mode
+                )
+        finally:
+            self._control = None
+            self._link.close()
+
+    def _connected(self) -> Control:
+        if self._control is None:
+            raise DriverFault("the autopilot is not connected")
+        return self._control
+
+    def _identify(self) -> Autopilot:
+        link = self._link
+        if not any(
+            link.latest("HEARTBEAT") or link.broken for _ in polling(link.timeout, gap=TICK)
+        ):
+            heard = "".join(f"; heard system {other}" for other in sorted(link.other_systems))
+            raise DriverFault(f"no heartbeat from system {link.system} on {link.url}{heard}")
+        if link.broken:
+            raise DriverFault(link.broken)
+        heartbeat = link.latest("HEARTBEAT")
+        if heartbeat.type not in _MULTICOPTERS:  # a plane's or rover's modes have other numbers
+            raise DriverFault(f"the vehicle is not a multicopter (MAV_TYPE {heartbeat.type})")
+        said = next((key for key, a in AUTOPILOTS.items() if a.number == heartbeat.autopilot), None)
+        if said and self._named and said != self._named:
+            raise DriverFault(f"'autopilot' is {self._named}, but the heartbeat says {said}")
+        if (name := said or self._named) is None:
+            raise DriverFault("the heartbeat names neither ArduPilot nor PX4; set 'autopilot'")
+        return AUTOPILOTS[name]
+
+    def _has_landed(self) -> bool | None:
+        """What the autopilot says, if it says."""
+        mav, state = self._link.dialect, self._link.latest("EXTENDED_SYS_STATE")
+        if state is None or state.landed_state == mav.MAV_LANDED_STATE_UNDEFINED:
+            return None
+        return bool(state.landed_state == mav.MAV_LANDED_STATE_ON_GROUND)
+
+    def _is_airborne(self) -> bool:
+        landed = self._has_landed()
+        if landed is None:
+            landed = self._link.motion()[0][2] - self._tie.home[2] < _AIRBORNE
+        return self._connected().armed and not landed
+
+    def _working_height(self) -> float:
+        """Above the autopilot's origin: the survey's height, or the bottom of a 3D region."""
+        return float(self._tie.to_vehicle(self._region.low[np.newaxis])[0, 2])
+
+    def _take_off(self, cancel: Event) -> None:
+        """Arm and leave the ground. PX4 needs no command for that: it climbs to a setpoint."""
+        control, link = self._connected(), self._link
+        if not control.armed:
+            control.arm(cancel)
+            link.forget("HOME_POSITION")  # arming moves home to where the vehicle stands
+            self._tie = Tie(link, self._autopilot, self._region, self._datum, self._height)
+            for line in self._region.outline():
+                self.check(line)
+        pause(0, cancel)
+        if not self._autopilot.offboard:
+            # No setpoint may be sent until the height is reached: it would replace the take-off.
+            ground = link.motion()[0][2]
+            climb = max(self._working_height() - ground, _AIRBORNE)
+            control.command("take off", "NAV_TAKEOFF", 0, 0, 0, 0, 0, 0, climb)
+            for _ in polling(self._patience + climb / _SLOWEST_CLIMB, cancel, TICK):
+                control.require()
+                if link.motion()[0][2] >= ground + climb - min(self._tolerance, climb / 4):
+                    break
+            else:
+                raise DriverFault(f"the take-off did not reach {climb:.1f} m{link.warning()}")
+
+    def _fly(self, corners: Floats, cancel: Event | None, report: Passing | None = None) -> bool:
+        """Say whether the vehicle came to rest on the last corner. It must keep making way."""
+        link, course = self._link, Course(corners, self.speed, self._tolerance)
+        step = min(self._tolerance / 2, self.speed * self._patience / 4)  # the least that counts
+        led = gained = time.monotonic()
+        best, still_since, seen = math.inf, math.inf, link.latest("LOCAL_POSITION_NED")
+        while (now := time.monotonic()) - gained < self._patience + self._settle:
+            self.confirm()
+            latest = link.latest("LOCAL_POSITION_NED")
+            at, speed = link.motion()
+            link.target, led = course.lead(at, now - led), now
+            if course.remaining(at) < best - step:
+                best, gained = course.remaining(at), now
+            if latest is not seen:
+                seen = latest
+                if report is not None:
+                    report(time.time() - link.age("LOCAL_POSITION_NED"), at, course.ahead)
+                resting = course.is_flown(at) and speed <= _STILL
+                still_since = min(still_since, now) if resting else math.inf
+                if now - still_since >= self._settle:
+                    return True
+            pause(TICK / 2, cancel)
+        return False

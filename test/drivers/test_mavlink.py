@@ -1,0 +1,340 @@
+"""What `mavlink` does beyond the mover contract, on loopback."""
+
+import json
+import math
+import time
+from contextlib import ExitStack, closing
+from threading import Event, Timer
+
+import numpy as np
+import pytest
+import shapely
+from pymavlink.dialects.v20 import common as mav
+from pyproj import Geod
+from stand_ins.machines.multicopter import MODES, ORIGIN, Multicopter, PointMass, mover_section
+from stand_ins.missions import eventually, rows, write_mission
+
+from adaptive_sampling import Region, registry
+from adaptive_sampling.drivers.mavlink.autopilots import AUTOPILOTS
+from adaptive_sampling.drivers.mavlink.course import Course
+from adaptive_sampling.errors import Cancelled, DriverFault, InputError
+from adaptive_sampling.geometry.frame import Frame
+
+YARD = Region.box([0, 0], [20, 20])
+ARM, SET_MODE = mav.MAV_CMD_COMPONENT_ARM_DISARM, mav.MAV_CMD_DO_SET_MODE
+both = pytest.mark.parametrize("kind", MODES)
+
+
+@pytest.fixture
+def keep():
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def connect(keep):
+    def connected(vehicle, region=YARD, **options):
+        section = mover_section(vehicle.url, **options)
+        mover = keep(registry.make("mover", section.pop("name"), section, region=region))
+        mover.description = mover.connect()
+        return mover
+
+    return connected
+
+
+@pytest.fixture
+def aloft(keep, connect):
+    """A vehicle that a pilot has put in the air, and a mover that has taken it from there."""
+
+    def make(kind, at=(0, 0, 2), **options):
+        vehicle = keep(Multicopter(kind))
+        vehicle.fly_by_hand(at)
+        mover = connect(vehicle, takeoff=False, **options)
+        mover.begin(Event())
+        return vehicle, mover
+
+    return make
+
+
+def go(mover, *points):
+    return mover.move(np.array([mover.position(), *points], float), Event())
+
+
+def assert_left_alone(vehicle):
+    time.sleep(0.2)
+    sent = len(vehicle.setpoints), len(vehicle.commands)
+    time.sleep(0.4)
+    assert (len(vehicle.setpoints), len(vehicle.commands)) == sent
+
+
+@both
+def test_nothing_is_armed_or_switched_without_the_opt_in(kind, keep, connect):
+    vehicle = keep(Multicopter(kind))
+    mover = connect(vehicle, takeoff=False)
+    assert "disarmed, on the ground, battery 90%" in mover.description
+    with pytest.raises(DriverFault, match=r"on the ground.*takeoff: true"):
+        mover.begin(Event())
+    mover.stop()
+    mover.close()
+    assert vehicle.asked(ARM) + vehicle.asked(SET_MODE) + vehicle.setpoints == []
+    beat = vehicle.beats[-1]
+    assert (beat.type, beat.autopilot, beat.get_srcComponent()) == (18, 8, 191)
+
+
+@both
+def test_it_takes_off_flies_east_and_north_as_ned_and_returns(kind, keep, connect):
+    vehicle = keep(Multicopter(kind, home=(1, -1, 5)))
+    vehicle.deaf_to.append(ARM)
+    mover = connect(vehicle, height=3, yaw=math.pi / 6)
+    mover.begin(Event())
+    assert [(m.confirmation, m.param2) for m in vehicle.asked(ARM)] == [(0, 0), (1, 0)]
+    assert go(mover, (4, 1)) == pytest.approx([4, 1], abs=0.2)
+    last = vehicle.setpoints[-1]
+    assert (last.x, last.y, last.z, last.yaw) == pytest.approx((1, 4, -8, math.pi / 3), abs=1e-3)
+    assert (last.coordinate_frame, last.type_mask, vehicle.broke_rules) == (1, 2552, [])
+    mover.end(Event())
+    mover.close()
+    assert vehicle.mode == "return"
+    assert_left_alone(vehicle)
+
+
+def test_a_refusal_to_arm_comes_with_the_autopilot_s_reason(keep, connect):
+    vehicle = keep(Multicopter("ardupilot"))
+    vehicle.armable = False
+    mover = connect(vehicle)
+    with pytest.raises(DriverFault, match=r"refused to arm: failed \(PreArm: Compass"):
+        mover.begin(Event())
+    mover.stop()
+    assert_left_alone(vehicle)
+
+
+def test_a_take_off_cancelled_on_the_ground_disarms(keep, connect):
+    class Heavy(PointMass):
+        def step(self, goal, seconds):
+            cancel.set()
+
+    cancel, vehicle = Event(), keep(Multicopter("ardupilot", body=Heavy))
+    mover = connect(vehicle)
+    with pytest.raises(Cancelled):
+        mover.begin(cancel)
+    mover.stop()
+    assert [m.param1 for m in vehicle.asked(ARM)] == [1, 0]
+    assert not vehicle.armed
+
+
+@pytest.mark.parametrize(("datum", "height"), [("home", 3), ("origin", 8), ("amsl", 496)])
+def test_heights_count_from_the_datum(datum, height, keep, connect):
+    vehicle = keep(Multicopter("ardupilot", home=(0, 0, 5)))
+    vehicle.fly_by_hand((1, 2, 8))
+    block = Region.box([0, 0, height - 1], [9, 9, height + 1])
+    mover = connect(vehicle, block, datum=datum, height=None)
+    assert mover.position() == pytest.approx([1, 2, height])
+    mover.begin(Event())
+    go(mover, (1, 2, height + 1))
+    assert vehicle.setpoints[-1].z == pytest.approx(-9)
+
+
+def test_a_georeferenced_region_is_flown_where_it_lies_on_earth(keep, connect):
+    earth = Geod(ellps="WGS84")
+    centre = earth.fwd(*ORIGIN[:2], 90, 300)[:2]  # 300 m east of the autopilot's origin
+    region = Region.box([-10, -10], [10, 10], frame=Frame.around([centre]))
+    vehicle = keep(Multicopter("px4"))
+    vehicle.fly_by_hand((299, 0, 2))
+    mover = connect(vehicle, region)
+    mover.begin(Event())
+    assert go(mover, (0, 4)) == pytest.approx([0, 4], abs=0.2)
+    # PX4's metres are on a sphere, so they are not quite the region's.
+    last = vehicle.setpoints[-1]
+    bearing, distance = math.degrees(math.atan2(last.y, last.x)), math.hypot(last.x, last.y)
+    flown_to = Geod(a=6_371_000, f=0).fwd(*ORIGIN[:2], bearing, distance)[:2]
+    assert earth.inv(*flown_to, *earth.fwd(*centre, 0, 4)[:2])[2] < 0.01
+    assert 300 - last.y > 0.5
+
+
+@both
+def test_a_projection_has_its_inverse_and_crosses_the_date_line(kind):
+    project = AUTOPILOTS[kind].projection(179.999, -60)
+    ((east, north),) = local = project(np.array([[-179.999, -59.999]]), False)
+    assert (east, north) == pytest.approx((111.3, 111.3), abs=0.15)
+    assert project(local, True)[0] % 360 == pytest.approx([180.001, 300.001], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"max_distance": 10}, "28 m from home"),
+        ({"height": 130}, "130 m above it"),
+        ({"datum": "amsl"}, "-486 m above it"),
+    ],
+)
+def test_a_leg_beyond_the_limits_is_refused(options, cause, keep, connect):
+    mover = connect(keep(Multicopter("px4")), **options)
+    with pytest.raises(DriverFault, match=cause):
+        mover.check(np.array([[0, 0], [20.0, 20]]))
+
+
+@both
+def test_a_pilot_who_takes_over_is_never_fought(kind, aloft):
+    vehicle, mover = aloft(kind)
+    commands = len(vehicle.commands)
+    vehicle.switch("pilot")
+    with pytest.raises(DriverFault, match="took over"):
+        mover.end(Event())  # before any heartbeat has shown it
+    vehicle.battery = 5
+    vehicle.switch("guided")  # nor is it taken back
+    mover.stop()
+    assert_left_alone(vehicle)
+    for call in (mover.confirm, lambda: go(mover, (1, 1))):
+        with pytest.raises(DriverFault, match="took over"):
+            call()
+    mover.close()
+    assert len(vehicle.commands) == commands
+
+
+def test_a_return_under_way_is_not_interrupted(keep, connect):
+    vehicle = keep(Multicopter("px4"))
+    vehicle.fly_by_hand((400, 0, 9))
+    vehicle.switch("return")
+    with pytest.raises(DriverFault, match=r"in AUTO\.RTL, which we do not interrupt"):
+        connect(vehicle).begin(Event())
+    assert vehicle.asked(SET_MODE) == []
+
+
+def test_the_battery_is_watched_between_moves_and_unknown_is_not_empty(aloft):
+    vehicle, mover = aloft("px4", at=(400, 0, 2))
+    vehicle.battery = -1
+    time.sleep(0.4)
+    mover.confirm()
+    vehicle.battery = 30
+    eventually(lambda: vehicle.mode == "return")
+    with pytest.raises(DriverFault, match="at 30%, and the reserve is 30%; the vehicle is return"):
+        mover.confirm()
+    mover.close()
+    assert vehicle.mode == "return"
+
+
+def test_a_flat_battery_does_not_take_off(keep, connect):
+    vehicle = keep(Multicopter("ardupilot"))
+    vehicle.battery = 12
+    with pytest.raises(DriverFault, match="battery is at 12%"):
+        connect(vehicle).begin(Event())
+    assert vehicle.asked(ARM) == []
+
+
+@pytest.mark.parametrize(("kind", "mode"), [("ardupilot", "guided"), ("px4", "hold")])
+def test_closing_leaves_the_vehicle_in_a_mode_that_needs_no_setpoints(kind, mode, aloft):
+    vehicle, mover = aloft(kind)
+    mover.close()
+    assert (vehicle.mode, vehicle.armed) == (mode, True)
+
+
+def test_a_moved_origin_ends_the_run(aloft):
+    vehicle, mover = aloft("ardupilot")
+    vehicle.origin = (8.6, 47.4, 488)
+    Timer(0.1, vehicle.tell_origin).start()
+    with pytest.raises(DriverFault, match="moved its origin"):
+        go(mover, (20, 20))
+
+
+def test_a_vehicle_left_high_crosses_before_it_descends_and_reports_on_the_way(aloft):
+    vehicle, mover = aloft("ardupilot", at=(0, 0, 6))
+    passed = []
+    path = np.array([[0, 0], [3, 0], [6.0, 0]])
+    mover.cruise(path, lambda stamp, at, ahead: passed.append((at[0], ahead)), Event())
+    assert all(up > 5.5 for east, _, up in vehicle.trail if east < 5.4)
+    assert vehicle.body.at[2] == pytest.approx(2, abs=0.2)
+    assert {ahead for east, ahead in passed if east < 2.4} == {1}
+    assert {ahead for east, ahead in passed if east > 3} == {2}
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "options", "cause"),
+    [
+        ({"system": 7}, {}, "no heartbeat from system 1 .*heard system 7"),
+        ({"frame": mav.MAV_TYPE_GROUND_ROVER}, {}, "not a multicopter"),
+        ({}, {"autopilot": "px4"}, "the heartbeat says ardupilot"),
+    ],
+)
+def test_the_wrong_vehicle_is_refused(vehicle, options, cause, keep, connect):
+    with pytest.raises(DriverFault, match=cause):
+        connect(keep(Multicopter("ardupilot", **vehicle)), **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"height": 5}, "'datum' is missing"),
+        ({"datum": "home"}, "needs a 'height'"),
+        ({"datum": "ground", "height": 5}, "unknown choice 'ground'"),
+        ({"datum": "home", "height": 5, "reserve": 30}, "reserve: must be at most 1"),
+    ],
+)
+def test_wrong_options_fail_at_load(options, cause):
+    with pytest.raises(InputError, match=cause):
+        registry.make("mover", "mavlink", {"url": "absent", **options}, region=YARD)
+
+
+def test_the_setpoint_keeps_to_the_speed_and_waits_at_corners_and_for_the_vehicle():
+    corners = np.array([[0, 0, 0], [15, 0, 0], [30, 0, 0], [30, 0, 0], [30, 30, 0]], float)
+    stuck = Course(corners, 5, 0.5)
+    assert [stuck.lead(corners[0], 0.1)[0] for _ in range(99)][-1] == pytest.approx(10.5)
+    course, vehicle, trail = Course(corners, 5, 0.5), corners[0], []
+    while not course.is_flown(vehicle):
+        vehicle = vehicle + 0.1 * (course.lead(vehicle, 0.1) - vehicle)  # it lags by a second
+        trail.append(vehicle[:2])
+    speeds = np.linalg.norm(np.diff(trail, axis=0), axis=1) / 0.1
+    assert speeds.max() <= 5
+    assert speeds[np.argmax(np.array(trail)[:, 0] > 15)] > 4.5
+    assert shapely.distance(shapely.points(trail), shapely.LineString(corners)).max() < 0.5
+
+
+def test_mavsdk_s_vehicle_side_is_armed_flown_and_sent_home(keep, connect):
+    pytest.importorskip("mavsdk")
+    from stand_ins.machines.mavsdk_vehicle import MavsdkVehicle
+
+    vehicle = keep(MavsdkVehicle())
+    mover = connect(vehicle, autopilot="px4", timeout=5)
+    assert "battery 80%" in mover.description
+    mover.begin(Event())
+    assert go(mover, (3, 1)) == pytest.approx([3, 1], abs=0.2)
+    assert vehicle.body.at == pytest.approx([3, 1, 2], abs=0.2)
+    assert [(asked.arm, asked.force) for asked in vehicle.armings] == [(True, False)]
+    assert {setpoint["type_mask"] for setpoint in vehicle.setpoints} == {3576}
+    mover.end(Event())
+    assert vehicle.modes == ["OFFBOARD", "RETURN_TO_LAUNCH"]
+
+
+def test_a_take_over_on_mavsdk_s_vehicle_side_is_noticed(keep, connect):
+    pytest.importorskip("mavsdk")
+    from stand_ins.machines.mavsdk_vehicle import MavsdkVehicle
+
+    vehicle = keep(MavsdkVehicle())
+    mover = connect(vehicle, autopilot="px4", timeout=5)
+    mover.begin(Event())
+    vehicle.take_over()
+    with pytest.raises(DriverFault, match="took over, in the mode POSCTL"):
+        go(mover, (20, 20))
+    mover.close()
+    assert vehicle.modes == ["OFFBOARD", "POSCTL"]
+
+
+def test_a_whole_survey_is_flown_on_rotorpy_s_dynamics(keep, cli, tmp_path):
+    pytest.importorskip("rotorpy")
+    from stand_ins.machines.quadrotor import Quadrotor
+
+    vehicle = keep(Multicopter("px4", body=Quadrotor))
+    robot = {
+        "mover": mover_section(vehicle.url, speed=3, settle=0.2, timeout=5),
+        "sensor": {"name": "sim", "field": "hills.npy", "extent": "region"},
+    }
+    sections = {"region": {"box": [[1, 1], [6, 5]]}, "stop": {"samples": 6}}
+    mission = write_mission(tmp_path, robots=[robot], planner="auto", **sections)
+    result = cli("run", mission, "--out", out := tmp_path / "run")
+    assert result.returncode == 0, result.stderr
+    assert json.loads((out / "summary.json").read_text())["statuses"] == {"ok": 6}
+    for row in rows(out):
+        reached, site = ([float(row[p + axis]) for axis in "xy"] for p in ("", "site_"))
+        assert 0 < math.dist(reached, site) < 0.5
+        assert min(math.dist(at, (*reached, 2)) for at in vehicle.trail) < 0.1
+    eventually(lambda: not vehicle.armed)
+    assert vehicle.body.at == pytest.approx([0, 0, 0], abs=0.3)

@@ -1,0 +1,15 @@
+from typing import ClassVar
+
+from stand_ins.machines.multicopter import MulticopterBench
+
+
+class Bench(MulticopterBench):
+    faults: ClassVar = {
+        "lost_heartbeat": "no heartbeat from the autopilot",
+        "stale_position": "no position from the autopilot",
+        "pilot": "took over, in the mode POSCTL",
+        "battery": "battery is at 20%.* returning home",
+    }
+
+    def __init__(self, folder):
+        super().__init__("px4")

@@ -1,0 +1,237 @@
+"""Our own ArduPilot and PX4 on a loopback UDP port, with the habits that their docs describe."""
+
+import socket
+import time
+from contextlib import suppress
+from threading import Event, Thread
+from types import SimpleNamespace
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mav
+from stand_ins.bench import MoverBench
+
+MODES = {
+    "ardupilot": {"pilot": 5, "guided": 4, "return": 6, "land": 9, "hold": 17},
+    "px4": {
+        **{"pilot": 3 << 16, "guided": 6 << 16, "return": 4 << 16 | 5 << 24},
+        **{"land": 4 << 16 | 6 << 24, "hold": 4 << 16 | 3 << 24},
+    },
+}
+ORIGIN = (8.5456, 47.3977, 488.0)  # longitude, latitude, metres above sea level
+
+
+class PointMass:
+    def __init__(self, at):
+        self.at, self.velocity = np.array(at, float), np.zeros(3)
+
+    def step(self, goal, seconds):
+        wanted = 5 * (goal - self.at)
+        wanted *= min(1, 12 / (np.linalg.norm(wanted) or 1))
+        self.velocity = self.velocity + (wanted - self.velocity) * min(1, 20 * seconds)
+        self.at = self.at + self.velocity * seconds
+
+
+class Multicopter:
+    """Positions are east, north and up of the origin. It stands at `home`, in the pilot's mode."""
+
+    def __init__(self, kind, home=(0, 0, 0), body=PointMass, system=1, frame=2):
+        self.kind, self.modes, self.frame = kind, MODES[kind], frame
+        self.home, self.body = np.array(home, float), body(home)
+        self.goal, self.mode, self.armed, self.battery = self.home, "pilot", False, 90
+        self.armable, self.climbing, self.fence = True, False, lambda target: True
+        self.silenced, self.deaf_to, self.origin = set(), [], ORIGIN
+        self.commands, self.setpoints, self.beats, self.trail = [], [], [], []
+        self.broke_rules, self.when_moving = [], None
+        self._streams, self._peer, self._setpoint_at = set(), None, -np.inf
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+        self._socket.bind(("127.0.0.1", 0))
+        self._socket.settimeout(0.02)
+        self.url = f"udpout:127.0.0.1:{self._socket.getsockname()[1]}"
+        self._codec = mav.MAVLink(SimpleNamespace(write=self.write), system, 1)
+        self._closing = Event()
+        self._thread = Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    @property
+    def landed(self):
+        return self.body.at[2] < self.home[2] + 0.1
+
+    @property
+    def speed(self):
+        return np.linalg.norm(self.body.velocity)
+
+    def switch(self, mode):
+        self.mode, self.goal, self.climbing = mode, self.body.at, False
+
+    def fly_by_hand(self, at):
+        self.armed, self.body.at = True, np.array(at, float)
+        self.switch("pilot")
+
+    def asked(self, command):
+        return [message for message in self.commands if message.command == command]
+
+    def write(self, data):
+        if self._peer:
+            self._socket.sendto(data, self._peer)
+
+    def close(self):
+        self._closing.set()
+        self._thread.join()
+        self._socket.close()
+
+    def _serve(self):
+        stepped = told = time.monotonic()
+        while not self._closing.is_set():
+            with suppress(TimeoutError, ConnectionError):
+                data, self._peer = self._socket.recvfrom(4096)
+                for message in self._codec.parse_buffer(data) or []:
+                    self._hear(message)
+            if (now := time.monotonic()) - stepped >= 0.02:
+                self._fly(min(now - stepped, 0.04))
+                stepped = now
+            if now - told >= 0.08:
+                self._tell()
+                told = now
+
+    def _fly(self, seconds):
+        if self.kind == "px4" and self.mode == "guided" and self._setpoint_age() > 2:
+            self.switch("hold")  # the failsafe for lost setpoints
+        if self.mode == "return":
+            self.goal = np.append(self.home[:2], self.goal[2])
+        if (
+            self.mode in ("return", "land")
+            and np.linalg.norm((self.goal - self.body.at)[:2]) < 0.25
+        ):
+            self.goal = np.append(self.goal[:2], self.home[2])
+            self.armed = self.armed and not self.landed
+        if self.armed:
+            self.body.step(self.goal, seconds)
+            self.trail.append(self.body.at)
+        else:
+            self.body.velocity[:] = 0
+        self.climbing = self.climbing and self.goal[2] - self.body.at[2] > 0.6
+        if self.when_moving and self.speed > 2:
+            strike, self.when_moving = self.when_moving, None
+            strike()
+
+    def _setpoint_age(self):
+        return time.monotonic() - self._setpoint_at
+
+    def _send(self, kind, *fields):
+        if kind not in self.silenced:
+            getattr(self._codec, f"{kind}_send")(*fields)
+
+    def _tell(self):
+        autopilot, flags = 12 if self.kind == "px4" else 3, 1 | 128 * self.armed
+        self._send("heartbeat", self.frame, autopilot, flags, self.modes[self.mode], 4)
+        if mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED in self._streams:
+            (east, north, up), (ve, vn, vu) = self.body.at, self.body.velocity
+            self._send("local_position_ned", 0, north, east, -up, vn, ve, -vu)
+        if mav.MAVLINK_MSG_ID_SYS_STATUS in self._streams:
+            self._send("sys_status", 0, 0, 0, 0, 16000, -1, self.battery, *[0] * 6)
+        if mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE in self._streams:
+            self._send("extended_sys_state", 0, 1 if self.landed else 2)
+
+    def tell_origin(self):
+        longitude, latitude, altitude = self.origin
+        self._send("gps_global_origin", *_scaled(latitude, longitude, altitude))
+
+    def _tell_home(self):
+        longitude, latitude, altitude = self.origin
+        east, north, up = self.home
+        latitude += north / 111_250
+        longitude += east / 111_250 / np.cos(np.radians(latitude))
+        place = _scaled(latitude, longitude, altitude + up)
+        self._send("home_position", *place, north, east, -up, [1, 0, 0, 0], 0, 0, 0)
+
+    def _hear(self, message):
+        kind = message.get_type()
+        if kind == "HEARTBEAT":
+            self.beats.append(message)
+        elif kind == "SET_POSITION_TARGET_LOCAL_NED":
+            self.setpoints.append(message)
+            self._setpoint_at = time.monotonic()
+            target = np.array([message.y, message.x, -message.z])
+            if self.climbing:
+                self.broke_rules.append("a setpoint replaced the take-off")
+            grounded = self.kind == "ardupilot" and self.landed and not self.climbing
+            if self.mode == "guided" and not grounded and self.fence(target):
+                self.goal, self.climbing = target, False
+        elif kind == "COMMAND_LONG":
+            self.commands.append(message)
+            if message.command in self.deaf_to:
+                self.deaf_to.remove(message.command)
+            else:
+                self._send("command_ack", message.command, 0 if self._obey(message) else 4)
+
+    def _obey(self, m):
+        if m.command == mav.MAV_CMD_SET_MESSAGE_INTERVAL:
+            self._streams.add(int(m.param1))
+        elif m.command == mav.MAV_CMD_REQUEST_MESSAGE:
+            home = m.param1 == mav.MAVLINK_MSG_ID_HOME_POSITION
+            (self._tell_home if home else self.tell_origin)()
+        elif m.command == mav.MAV_CMD_DO_SET_MODE:
+            number = int(m.param2) << 16 | int(m.param3) << 24 if self.kind == "px4" else m.param2
+            mode = next(name for name in self.modes if self.modes[name] == number)
+            if self.kind == "px4" and mode == "guided" and self._setpoint_age() > 1:
+                return False
+            self.switch(mode)
+        elif m.command == mav.MAV_CMD_COMPONENT_ARM_DISARM:
+            if not self.armable:
+                self._send("statustext", mav.MAV_SEVERITY_CRITICAL, b"PreArm: Compass not healthy")
+            if not (self.armable and self.landed) or m.param2:
+                return False
+            self.armed, self.home = bool(m.param1), self.body.at
+        elif m.command == mav.MAV_CMD_NAV_TAKEOFF:
+            if self.kind == "px4" or self.mode != "guided" or not self.armed:
+                return False
+            self.goal, self.climbing = self.home + np.array([0, 0, m.param7]), True
+        return True
+
+
+def _scaled(latitude, longitude, altitude):
+    return round(latitude * 1e7), round(longitude * 1e7), round(altitude * 1000)
+
+
+def mover_section(url, **options):
+    usual = {"datum": "home", "height": 2, "speed": 6, "takeoff": True, "settle": 0.1, "timeout": 2}
+    return {"name": "mavlink", "url": url, **usual, **options}
+
+
+class MulticopterBench(MoverBench):
+    def __init__(self, kind):
+        self.machine = Multicopter(kind)
+        self.machine.fence = lambda target: target[1] < 3
+        self.region = {"box": [[0, 0], [20, 6]]}
+        self.mover = mover_section(self.machine.url, finish="hold")
+        self.sites = [[1, 0], [2, 1], [1, 2]]
+        self.far, self.beyond, self.unreachable = [19, 1], [600, 0], [1, 6]
+        self.tolerance = 0.15
+
+    def truth(self):
+        return self.machine.body.at[:2]
+
+    def moving(self):
+        return self.machine.speed > 0.35
+
+    def crawl(self):
+        """The far point is far enough."""
+
+    def inject(self, fault):
+        machine = self.machine
+        machine.when_moving = {
+            "lost_heartbeat": lambda: machine.silenced.update({"heartbeat", "local_position_ned"}),
+            "stale_position": lambda: machine.silenced.add("local_position_ned"),
+            "pilot": lambda: machine.switch("pilot"),
+            "battery": lambda: setattr(machine, "battery", 20),
+        }[fault]
+
+    def repair(self):
+        machine = self.machine
+        machine.silenced.clear()
+        machine.battery = 90
+        while machine.mode == "return" and machine.armed:
+            time.sleep(0.05)
+
+    def close(self):
+        self.machine.close()
