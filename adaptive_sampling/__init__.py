@@ -21,11 +21,13 @@ if TYPE_CHECKING:
     from adaptive_sampling.geometry.leg import Leg
     from adaptive_sampling.geometry.region import Region
     from adaptive_sampling.planners import Planner, make_planner
+    from adaptive_sampling.views.design import Design, design_sensors
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Cancelled",
+    "Design",
     "DriverFault",
     "Estimator",
     "InputError",
@@ -38,6 +40,7 @@ __all__ = [
     "Sensor",
     "SensorInfo",
     "Unreachable",
+    "design_sensors",
     "make_estimator",
     "make_planner",
 ]
@@ -50,6 +53,7 @@ _HOMES = {
     "geometry.leg": ("Leg",),
     "geometry.region": ("Region",),
     "planners": ("Planner", "make_planner"),
+    "views.design": ("Design", "design_sensors"),
 }
 
 

@@ -61,6 +61,7 @@ class Rig:
         self.name, self.region, self.mover, self.sensor = name, region, mover, sensor
         self._clock = mover.clock if isinstance(mover, Simulated) else clock
         self._stamp = stamp
+        self._confirm = mover.confirm if isinstance(mover, Holding) else lambda: None
         self._flyby = None if flyby is None else Flyby(mover, sensor, flyby)
         self._sequence, self._epoch = 0, 0.0
         self._misses: Counter[str] = Counter()
@@ -157,7 +158,7 @@ class Rig:
 
         def record(hop: Floats, position: Floats, reading: Reading | None) -> None:
             left.popleft()
-            self._trail = np.vstack([self._trail, hop[1:-1], position])
+            self._trail = np.concatenate([self._trail, hop[1:-1], position[np.newaxis]])
             report([self._sample(hop[-1], reading)])
             if left and self._time() >= deadline:
                 raise Cancelled
@@ -174,10 +175,9 @@ class Rig:
         reading, status = None, Status.FAILED
         try:
             position = self.mover.move(hop, cancel)
-            self._trail = np.vstack([self._trail, hop[1:-1], position])
+            self._trail = np.concatenate([self._trail, hop[1:-1], position[np.newaxis]])
             reading = self.sensor.read(position, cancel)
-            if isinstance(self.mover, Holding):
-                self.mover.confirm()
+            self._confirm()
         except Unreachable as error:
             self._missed("cannot reach", hop[-1], error)
             status = Status.UNREACHABLE

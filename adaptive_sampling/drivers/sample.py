@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import Enum
 
@@ -34,6 +35,11 @@ class Sample:
     value: float  # NaN where there was no reading
     vector: Floats | None
     path: Floats  # the polyline travelled to get here
+
+    @property
+    def distance(self) -> float:
+        corners = self.path.tolist()  # a few points: plain Python is ten times NumPy's speed
+        return sum(map(math.dist, corners, corners[1:]))
 
 
 def earlier_samples(points: Floats, values: Floats) -> list[Sample]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from pathlib import Path
 from threading import Event
@@ -56,7 +57,9 @@ class SimMover:
 
     def move(self, path: Floats, cancel: Event) -> Floats:
         for corner in path[1:]:
-            self._glide(corner, float(np.linalg.norm(corner - self._position)) / self.speed, cancel)
+            self._glide(
+                corner, math.dist(corner.tolist(), self._position.tolist()) / self.speed, cancel
+            )
         self._glide(path[-1], self.dwell, cancel)
         return self._position
 
@@ -138,7 +141,7 @@ class SimSensor:
         if self._box is not None:  # a robot reaches a site on the edge a little to one side
             position = np.clip(position, self._box.low, self._box.high)
         value = float(self.field.at(position[np.newaxis])[0])
-        if np.isnan(value):
+        if math.isnan(value):
             raise ReadingFailed("the field has no data here")
         if self._spikes and self._rng.random() < self._spikes:
             value += self._spread * self._rng.normal(5, 10)

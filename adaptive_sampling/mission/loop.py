@@ -192,7 +192,7 @@ class MissionLoop:
 
     def _distance_to_come(self) -> float:
         busy = [(robot.leg, robot.measured) for robot in self._robots if robot.leg is not None]
-        return sum(leg.length - sum(path_length(s.path) for s in done) for leg, done in busy)
+        return sum(leg.length - sum(s.distance for s in done) for leg, done in busy)
 
     def _drive(self, robot: _Robot, leg: Leg) -> None:
         def report(samples: Sequence[Sample]) -> None:
@@ -231,7 +231,7 @@ class MissionLoop:
             robot.time = sample.time
         for robot in {robot for robot, _ in arrivals}:
             robot.driver.acknowledge(robot.sequence)
-        self._distance += sum(path_length(sample.path) for sample in samples)
+        self._distance += sum(sample.distance for sample in samples)
         self._listener.stored(samples)
 
     def _finish(self, robot: _Robot, leg: Leg, end: LegEnd) -> None:

@@ -86,7 +86,7 @@ class Run:
 
     @cached_property
     def distance(self) -> float:
-        return sum(path_length(s.path) for stretches in self.travel.values() for s in stretches)
+        return sum(s.distance for s in self.samples) + sum(path_length(m.path) for m in self.moves)
 
     @property
     def duration(self) -> float:

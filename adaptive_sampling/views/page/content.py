@@ -65,13 +65,12 @@ def overview(run: Run, title: str) -> Json:
 
 def sample_batch(samples: Sequence[Sample], region: Region) -> Json:
     positions = np.array([sample.position for sample in samples]).reshape(-1, region.dim)
-    steps = [np.diff(sample.path, axis=0) for sample in samples] or [positions]
     return {
         "count": len(samples),
         "positions": _packed(positions - region.low, "<f4"),
         "good": _packed([sample.status is Status.OK for sample in samples], "u1"),
         "path": _segments([sample.path for sample in samples], region),
-        "distance": float(np.linalg.norm(np.concatenate(steps), axis=1).sum()),
+        "distance": sum(sample.distance for sample in samples),
         "time": max((sample.time for sample in samples), default=0.0),
     }
 
