@@ -23,7 +23,7 @@ from adaptive_sampling.formats.numerals import plain_number
 from adaptive_sampling.formats.text import blaming
 from adaptive_sampling.geometry.frame import WGS84, Frame
 
-WAYPOINTS_HEADER = re.compile(r"^\W*QGC\s+WPL\b", re.IGNORECASE | re.MULTILINE)
+WAYPOINTS_HEADER = re.compile(r"^[^\w\n]*QGC\s+WPL\b", re.IGNORECASE | re.MULTILINE)
 
 # MAVLink's MAV_CMD numbers; each fence command says whether it includes or excludes.
 _WAYPOINT, _SPLINE_WAYPOINT = 16, 82
@@ -144,7 +144,7 @@ def fen_areas(text: str, path: Path) -> list[Area]:
 
 
 def poly_areas(text: str, path: Path) -> list[Area]:
-    if re.search(r"^\s*END\s*$", text, re.MULTILINE):
+    if re.search(r"^[ \t]*END[ \t]*$", text, re.MULTILINE):
         raise InputError(f"{path}: this is an Osmosis polygon; only Mission Planner's are read")
     points = [point for _, point in _rows(text, path, 2, "a latitude and a longitude")]
     return [Area("polygon", [_latlon_polygon(points, path)], WGS84)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,7 @@ from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.geometry.shapes import Prism
 
+_REACH = 1 + 1e-9  # pitches beyond the outermost pixels that still give a reading
 _DROPOUT = 25  # a patch of no-data with fewer pixels than this stays in the region
 _DROPOUT_SHARE = 5e-4  # and so does one that is less than this share of the field
 
@@ -105,8 +107,19 @@ class Field:
     def at(self, points: Floats) -> Floats:
         """The nearest pixel to each point; NaN more than one pitch beyond the grid."""
         indices = self.grid.nearest(points)
-        beyond = np.abs(points - self.grid.at(indices)) > np.abs(self.grid.pitch) * (1 + 1e-9)
+        beyond = np.abs(points - self.grid.at(indices)) > np.abs(self.grid.pitch) * _REACH
         return np.where(beyond.any(axis=1), np.nan, self.values[tuple(indices.T[::-1])])
+
+    def value_at(self, point: Floats) -> float:
+        """`at` for one point, without NumPy's overhead: a simulated sensor calls it per sample."""
+        grid, indices = self.grid, []
+        axes = zip(point.tolist(), grid.origin, grid.pitch, grid.counts, strict=True)
+        for coordinate, origin, pitch, count in axes:
+            steps = (coordinate - origin) / pitch
+            indices.append(min(max(round(steps), 0), count - 1))
+            if abs(steps - indices[-1]) > _REACH:
+                return math.nan
+        return float(self.values[tuple(indices[::-1])])
 
     def _seen_from(
         self,
@@ -139,6 +152,9 @@ class _Resampled(Field):
 
     def at(self, points: Floats) -> Floats:
         return self.look_up(points)
+
+    def value_at(self, point: Floats) -> float:
+        return float(self.look_up(point[np.newaxis])[0])
 
 
 def _along(valid: Bools, axis: int) -> Bools:

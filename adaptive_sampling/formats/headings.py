@@ -21,14 +21,14 @@ _UNITS = {"m", "mm", "cm", "um", "μm", "nm", "km", "in", "ft", "px", "deg", "de
 # Words that leave a coordinate what it is. With any other, as in 'mag_x', it may be a reading.
 _NEUTRAL = _UNITS | {"pos", "position", "coord", "coords", "coordinate", "point", "axis", "utm"}
 _NEUTRAL |= {"gps", "wgs", "wgs84", "84", "decimal", "station", "pose", "probe", "stage", "loc"}
-_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 
 PLANE, EARTH, PROJECTED = ("x", "y"), ("longitude", "latitude"), ("easting", "northing")
 
 
 def without_unit(name: str) -> str:
     """``Depth (m)`` as ``Depth``."""
-    return _BRACKETS.sub("", name) or name
+    return _BRACKETS.sub("", name).strip() or name
 
 
 def unit_of(name: str) -> str:

@@ -29,7 +29,7 @@ _LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601
 def open_image(path: Path) -> Iterator[Image.Image]:
     """An image that is within the limits. Its pixels are read only when they are used."""
     first_bytes(path)
-    with reading(path, "an image", ValueError, SyntaxError), warnings.catch_warnings():
+    with reading(path, "an image", ValueError, SyntaxError, TypeError), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             with Image.open(path, formats=_FORMATS) as image:
@@ -52,6 +52,8 @@ def image_values(path: Path, key: str | None) -> Floats:
     """An image's grey levels, NaN where it is transparent. A TIFF's pages stack along z."""
     with open_image(path) as image:
         pages: list[Floats] = []
+        if image.mode in ("RGB", "RGBA") and any(";16" in str(tile[3]) for tile in image.tile):
+            _log.warning("%s: only 8 of its 16 bits are read; save it as plain grey", path)
         for page in ImageSequence.Iterator(image) if image.format == "TIFF" else [image]:
             if pages and page.size[::-1] != pages[0].shape:
                 _log.warning(

@@ -24,6 +24,8 @@ class Lattice:
 
 def fit_lattice(points: Floats) -> Lattice | None:
     """The grid that the points lie on, in any order and with gaps, or None if there is none."""
+    if np.abs(points).max() > 1e100:  # their squares would overflow
+        return None
     return _fit(points, 0.0) or _fit(points, _turn(points))
 
 

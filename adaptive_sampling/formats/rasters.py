@@ -39,7 +39,8 @@ def tiff_field(path: Path, key: str | None) -> Field:
     if _is_plain(path):
         return Field.from_array(image_values(path, key))
     rasterio = import_extra("rasterio", "gis")
-    with reading(path, "a TIFF", rasterio.errors.RasterioError), warnings.catch_warnings():
+    faults = (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError, ValueError)
+    with reading(path, "a TIFF", *faults), warnings.catch_warnings():
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         with rasterio.open(path.absolute(), driver="GTiff") as raster:
             limits.GRID_CELLS.check(

@@ -31,4 +31,9 @@ def _jacksboro() -> Field:
     return Field(heights, Grid((0.0, 0.0), (east, north), heights.shape[::-1]), unit="m")
 
 
-_SAMPLES = {"jacksboro": _jacksboro, "plate": specimens.plate, "phases": specimens.phases}
+_SAMPLES = {
+    "jacksboro": _jacksboro,
+    "plate": specimens.plate,
+    "phases": specimens.phases,
+    "grains": specimens.grains,
+}

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import shutil
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import shapely
@@ -28,6 +30,7 @@ from adaptive_sampling.geometry.frame import WGS84
 GEOJSON = (".geojson", ".json")
 # GDAL goes by a file's content, and some of its formats open other files or the network.
 SIGNATURES = {".shp": b"\0\0'\n", ".gpkg": b"SQLite format 3", ".fgb": b"fgb", ".zip": b"PK"}
+_SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 @dataclass(frozen=True)
@@ -118,16 +121,24 @@ def _flat(coordinates: list[Any], depth: int, path: Path) -> list[Any]:
 
 def _sources(path: Path) -> Iterator[str]:
     """What GDAL is to open: the file, or each shapefile in a zip."""
-    if extension(path) == ".shp" and sibling(path.with_suffix(".shx")) is None:
+    if extension(path) == ".zip":
+        with archive(path, "a zip file", limits.BINARY_BYTES) as opened:
+            for name in opened.namelist():
+                with opened.open(name) as member:
+                    if name.lower().endswith(".shp") and member.read(4) == SIGNATURES[".shp"]:
+                        yield f"/vsizip/{path.absolute()}/{name}"
+        return
+    ends = _SHAPEFILE if extension(path) == ".shp" else ()
+    parts = {name: part for name in map(path.with_suffix, ends) if (part := sibling(name))}
+    if ends and path.with_suffix(".shx") not in parts:
         raise InputError(f"{path}: a shapefile needs its .shx, .dbf and .prj files beside it")
-    if extension(path) != ".zip":
+    if all(name == part for name, part in parts.items()):
         yield str(path.absolute())
         return
-    with archive(path, "a zip file", limits.BINARY_BYTES) as opened:
-        for name in opened.namelist():
-            with opened.open(name) as member:
-                if name.lower().endswith(".shp") and member.read(4) == SIGNATURES[".shp"]:
-                    yield f"/vsizip/{path.absolute()}/{name}"
+    with TemporaryDirectory() as folder:  # GDAL would miss a part such as Farm.Prj
+        for name, part in parts.items():
+            shutil.copyfile(part, Path(folder, name.name))
+        yield str(Path(folder, path.with_suffix(".shp").name))
 
 
 def _gdal_layer(pyogrio: Any, source: str, name: str, path: Path) -> Layer:

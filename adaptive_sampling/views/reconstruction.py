@@ -99,7 +99,7 @@ def _mark_user_coordinates(axes: Axes, region: Region) -> None:
         edge[:, index] = np.linspace(region.low[index], region.high[index], len(edge))
         user = frame.to_user(edge)[:, index]
         if (np.diff(user) > 0).all():  # not so round a pole
-            ticks = np.array(MaxNLocator(6).tick_values(user[0], user[-1]))
+            ticks = np.array(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(user[0], user[-1]))
             ticks = ticks[(ticks >= user[0]) & (ticks <= user[-1])]
             axis.set_ticks(np.interp(ticks, user, edge[:, index]), [f"{t:.10g}" for t in ticks])
             axis.set_label_text(frame.names[index])

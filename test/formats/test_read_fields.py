@@ -308,6 +308,13 @@ class TestRasters:
             read(ESRI.replace(old, new), "a.asc")
 
 
+def test_one_reading_is_the_same_as_many_inside_the_field_and_beyond():
+    field = Field(VALUES, Grid((10.0, 7.0), (0.5, -2.0), (7, 6)))
+    points = np.random.default_rng(0).uniform([9, -7], [14, 11], (300, 2))
+    np.testing.assert_array_equal([field.value_at(point) for point in points], field.at(points))
+    assert 0 < np.isnan(field.at(points)).sum() < 300
+
+
 class TestRegionOfAField:
     @pytest.fixture
     def values(self):

@@ -140,6 +140,7 @@ def test_a_projected_file_has_its_true_area_and_keeps_its_coordinates(tmp_path, 
         for end in ("shp", "shx", "dbf", "prj"):
             packed.write(tmp_path / f"a.{end}", f"folder/a.{end}")
     write_layer(tmp_path / "a.gpkg", "a", ring, crs)
+    (tmp_path / "a.prj").rename(tmp_path / "A.Prj")
     region = Region.from_file(tmp_path / f"a.{kind}")
     assert region.volume == true_area(OUTER)
     back = shapely.transform(region.footprint, region.frame.to_user)
