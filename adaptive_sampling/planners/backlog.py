@@ -43,9 +43,11 @@ class Backlog:
                 window *= 4
             elif len(free):
                 self._next += int(free[-1]) + 1
+                self._ledger.queued = len(self._sites) - self._next
                 return ahead[free]
             elif (more := self._more(position)) is not None:
                 self._next = len(self._sites)
                 self._sites.extend(self._ledger.usable(more))
             else:
+                self._ledger.queued = 0
                 return ahead[:0]

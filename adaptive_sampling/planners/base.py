@@ -48,6 +48,11 @@ class BasePlanner(ABC):
         region.travel.check_connected()
         self.ledger = Ledger(region, self.lattice)
 
+    @property
+    def queued(self) -> int:
+        """At most how many sites were chosen along with the last leg's, and await later legs."""
+        return self.ledger.queued
+
     def ask(self, position: ArrayLike) -> Leg | None:
         leg = self._plan(as_point(position, self.region.dim))
         if leg is not None:

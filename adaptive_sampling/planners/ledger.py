@@ -18,6 +18,7 @@ class Ledger:
     def __init__(self, region: Region, lattice: Grid | None) -> None:
         self.region, self.lattice = region, lattice
         self.releases = 0  # how often pending sites have been freed
+        self.queued = 0  # sites that a backlog has yet to hand out, at most
         # Coarse enough that a site still matches after a trip through a text file.
         pitch = region.scale * 2.0 ** (-24 if region.dim == 2 else -20)
         self._cells = lattice or Grid.over(region.low, region.high + pitch, pitch)
