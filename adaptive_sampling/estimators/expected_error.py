@@ -9,15 +9,13 @@ from adaptive_sampling.arrays import Floats
 from adaptive_sampling.estimators.base import merge_repeats
 from adaptive_sampling.estimators.mesh import Edges, Mesh
 
-P = dict(w4=0.5, w6=0.5, w3=0.1, w7=0.05, wl=0.1)
-
 
 def edge_errors(points: Floats, values: Floats, edges: Edges, labels: bool) -> Floats:
     """The error that a reading in the middle of each edge can be expected to remove.
 
-    It is in proportion to the field's units, and zero on a plane. Each term is a geometric mean
-    of two signs of trouble, so that neither a steep ramp nor the flat ground beside a step scores.
-    The terms were chosen by regression on the error that single readings removed from images.
+    It scales with the readings, and is zero on a plane. The main terms are geometric
+    means of two signs of trouble, so that neither a steep ramp nor the flat ground beside a step
+    scores. They were chosen by regression on the error that single readings removed from images.
     """
     a, b = edges.starts, edges.ends
 
@@ -27,7 +25,7 @@ def edge_errors(points: Floats, values: Floats, edges: Edges, labels: bool) -> F
     if labels:
         differ = (values[a] != values[b]).astype(np.float64)
         mixed = at_samples(differ)
-        return differ + P["wl"] * (mixed[a] + mixed[b])
+        return differ + 0.1 * (mixed[a] + mixed[b])
 
     rise = values[b] - values[a]
     run, gradients = points[b] - points[a], edges.gradients(points, values)
@@ -40,14 +38,8 @@ def edge_errors(points: Floats, values: Floats, edges: Edges, labels: bool) -> F
     # Noise makes all edges rough alike; an outline makes a few of them very rough.
     uneven = np.maximum(rough - at_samples(np.sqrt(step)) ** 2, 0)
     uneven = edges.mean_at_samples(uneven[b], uneven[a])
-    errors: Floats = (
-        np.sqrt(twist * step)
-        + np.sqrt(np.abs(rise))
-        * (P["w4"] * np.sqrt(bend) + P["w6"] * np.sqrt(uneven[a] + uneven[b]))
-        + P["w3"] * (rough[a] + rough[b]) / 2
-        + P["w7"] * bend
-    )
-    return errors
+    outline = np.sqrt(np.abs(rise)) * (np.sqrt(bend) + np.sqrt(uneven[a] + uneven[b]))
+    return np.asarray(np.sqrt(twist * step) + outline / 2 + (rough[a] + rough[b] + bend) / 20)
 
 
 def expected_error(points: Floats, values: Floats, queries: Floats, labels: bool = False) -> Floats:

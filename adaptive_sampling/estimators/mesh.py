@@ -26,7 +26,7 @@ class Mesh:
 
     def __init__(self, points: Floats) -> None:
         self.points = np.ascontiguousarray(points)
-        self._low, self._high = min(points.min(), 0.0), max(points.max(), 1.0)
+        self._low, self._high = points.min(initial=0.0), points.max(initial=1.0)
         margin = _GHOST_DISTANCE * (self._high - self._low)
         ghosts = itertools.product(
             [self._low - margin, self._high + margin], repeat=points.shape[1]

@@ -14,9 +14,10 @@ from adaptive_sampling.estimators.expected_error import edge_errors
 from adaptive_sampling.estimators.mesh import Edges, Mesh
 from adaptive_sampling.planners.ledger import Ledger
 
-P = dict(ns=.7, a=.9, fl=.05, b=.5, pw=2.)
+_TEXTURE = 0.7  # of the mean error: what is no worse is mostly noise, which no site removes
+_FLOOR = 0.05  # of the mean error is expected even on flat ground
 _CLOSEST = 1e-5  # between sites, in the unit frame
-_BY_FAILED_ENDS = np.array([1.0, 0.4, 0.01])
+_BY_FAILED_ENDS = np.array([1.0, 0.4, 0.01])  # what is left of an edge's gain
 
 
 def ranked(
@@ -34,12 +35,14 @@ def ranked(
     sites, gaps = _placed(ledger, points, (points[a] + points[b]) / 2, rng)
     # A site in a round cell is worth more than one that is hard by a sample.
     lengths = np.linalg.norm(points[a] - points[b], axis=1)
-    gains *= (gaps * lengths / edges.volumes ** (2 / region.dim)) ** P["b"]
+    gains *= np.sqrt(gaps * lengths) / edges.volumes ** (1 / region.dim)
     gains *= 1 + 1e-3 * rng.random(len(gains))  # rounding must not be what settles ties
     rows = np.flatnonzero(gaps > _CLOSEST)
     ends = np.column_stack([a[rows], b[rows]])
-    picks, gains = pick(sites[rows], gains[rows], gaps[rows], ends, count, P["pw"])
-    return ledger.snap(region.from_unit(sites[rows[picks]])), gains
+    picks, gains = pick(sites[rows], gains[rows], gaps[rows], ends, count)
+    sites = ledger.snap(region.from_unit(sites[rows[picks]]))
+    free = ledger.is_free(sites)
+    return sites[free], gains[free]
 
 
 def _vertices(ledger: Ledger, labels: bool) -> tuple[Floats, Floats, Ints]:
@@ -56,17 +59,19 @@ def _vertices(ledger: Ledger, labels: bool) -> tuple[Floats, Floats, Ints]:
         if not labels:
             values = (values - values.min()) / (np.ptp(values) or 1.0)
         if len(blank):
-            borrowed = values[cKDTree(points).query(blank + 1e-7 * np.e ** -np.arange(blank.shape[1]))[1]]
-    failed = np.repeat([0, 1, 0], [len(values), len(ledger.failed), len(blank) - len(ledger.failed)])
+            askew = 1e-7 * np.exp(-np.arange(ledger.region.dim))  # so that no two are equally near
+            borrowed = values[cKDTree(points).query(blank + askew)[1]]
+    failed = np.zeros(len(values) + len(blank), dtype=np.int64)
+    failed[len(values) : len(values) + len(ledger.failed)] = 1
     return np.vstack([points, blank]), np.r_[values, borrowed], failed
 
 
 def _worth(errors: Floats, volumes: Floats) -> Floats:
     """Error times volume, less the part that is as rough as everywhere else, plus a floor."""
     errors = errors + 1e-6  # equal readings, or a plane, are refined evenly
-    errors *= errors / (errors + P["ns"] * np.average(errors, weights=volumes))
-    errors *= (volumes / volumes.mean()) ** (P["a"] - 1)
-    return np.asarray((errors + P["fl"] * np.average(errors, weights=volumes)) * volumes)
+    errors *= errors / (errors + _TEXTURE * np.average(errors, weights=volumes))
+    errors *= (volumes / volumes.mean()) ** -0.1  # a small cell is nearer to being settled for good
+    return np.asarray((errors + _FLOOR * np.average(errors, weights=volumes)) * volumes)
 
 
 def _placed(
@@ -95,9 +100,7 @@ def _placed(
 
 
 @njit(cache=True, nogil=True)
-def pick(
-    sites: Floats, gains: Floats, gaps: Floats, ends: Ints, count: int, power: float
-) -> tuple[Ints, Floats]:
+def pick(sites: Floats, gains: Floats, gaps: Floats, ends: Ints, count: int) -> tuple[Ints, Floats]:
     """Take the best site, again and again. Each one devalues those on the edges that meet its own.
 
     A gain falls with the square of the site's gap, as picks come closer than any sample was.
@@ -119,7 +122,7 @@ def pick(
                 for axis in range(sites.shape[1]):
                     square += (sites[picks[link // 2], axis] - sites[row, axis]) ** 2
                 gap, link = min(gap, np.sqrt(square)), earlier[link]
-        gain = gains[row] * (gap / gaps[row]) ** power
+        gain = gains[row] * (gap / gaps[row]) ** 2
         if gain >= -key:
             picks[taken], worth[taken] = row, gain
             for side in range(2):

@@ -44,23 +44,20 @@ def uncovered(ledger: Ledger, count: int) -> Floats:
 
 
 def _staggered(region: Region, pitch: float) -> Floats:
-    """A grid over the bounding box, with every other row (layer in 3D) shifted by half a step."""
+    """A hexagonal grid over the bounding box, or a body-centred one in 3D, with its corners."""
     extent = region.high - region.low
-    stretch = [1.075, 0.93] if region.dim == 2 else [1.12, 1.12, 0.8]
-    steps = np.maximum(np.rint(extent / (pitch * np.array(stretch)) - 0.6), 1).astype(int)
-    plain = [np.linspace(0, 1, n + 1) for n in steps]
-    shifted = [(axis[1:] + axis[:-1]) / 2 for axis in plain[:-1]]
+    stretch = np.array([1.075, 0.93] if region.dim == 2 else [1.26, 1.26, 0.63])
+    steps = np.maximum(np.rint(extent / (pitch * stretch) - 0.6), 1).astype(int)
+    *plain, levels = (np.linspace(0, 1, count + 1) for count in steps)
+    shifted = [(axis[1:] + axis[:-1]) / 2 for axis in plain]
     if region.dim == 2:
         shifted = [np.r_[0, shifted[0], 1]]
-    last = plain[-1]
-    # The top row is never shifted, so that the corners are measured.
-    layers = [
-        itertools.product(*(shifted if row % 2 and level < 1 else plain[:-1]), [level])
-        for row, level in enumerate(last)
-    ]
-    if region.dim == 2:
-        layers[-1] = itertools.product(*(plain[:-1] if len(last) % 2 else shifted), [1.0])
-    return np.asarray(region.low + np.array(list(itertools.chain(*layers))) * extent)
+    layers = []
+    for row, level in enumerate(levels):
+        stagger = row % 2 and (level < 1 or (region.dim == 2 and row > 1))
+        axes = np.meshgrid(*(shifted if stagger else plain), [level])
+        layers.append(np.stack(axes, axis=-1).reshape(-1, region.dim))
+    return np.asarray(region.low + np.concatenate(layers) * extent)
 
 
 def _snapped_inside(ledger: Ledger, sites: Floats) -> Floats:

@@ -1,0 +1,136 @@
+"""Replay planners on a field that is already known, and weigh map error against rig time."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from adaptive_sampling import registry
+from adaptive_sampling.arrays import Floats
+from adaptive_sampling.estimators import make_estimator
+from adaptive_sampling.formats.field import Field
+from adaptive_sampling.geometry.leg import hops, joined
+from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.planners import make_planner
+
+_JUDGED = 70_000  # pixels at most, drawn at random, on which a map is judged
+_LADDER = 2 ** (np.arange(-8, 2) / 2)  # budgets, as multiples of the reference raster's
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Sites in the order visited, their readings, the travel, and the planner's CPU seconds."""
+
+    sites: Floats
+    values: Floats
+    distance: float
+    cpu: float
+
+    def duration(self, speed: float, dwell: float) -> float:
+        return self.distance / speed + dwell * len(self.sites)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A whole survey, planned for its number of samples."""
+
+    samples: int
+    distance: float
+    duration: float
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A field to survey at its own pixels, with Gaussian noise of standard deviation `noise`."""
+
+    field: Field
+    labels: bool = False
+    noise: float = 0.0
+    seed: int = 0
+
+    @cached_property
+    def region(self) -> Region:
+        return self.field.region()
+
+    @cached_property
+    def pixels(self) -> int:
+        return int(np.isfinite(self.field.values).sum())
+
+    def survey(
+        self, name: str, budget: int, speed: float | None = None, dwell: float | None = None
+    ) -> Survey:
+        """Run a planner from the region's low corner, with whichever of these hints it takes."""
+        hints = {"speed": speed, "dwell": dwell, "labels": self.labels or None}
+        hints |= {"seed": self.seed, "budget": budget}
+        options = {"resolution": np.abs(self.field.grid.pitch), **hints}
+        options = _accepted("planner", name, options)
+        position = self.region.nearest(self.region.low)[0]
+        rng = np.random.default_rng([self.seed, 1])
+        sites, values = [np.empty((0, self.region.dim))], [np.empty(0)]
+        distance, began = 0.0, time.process_time()
+        planner = make_planner(name, self.region, **options)
+        while budget and (leg := planner.ask(position)) is not None:
+            if len(leg.sites) > budget:
+                leg = joined(hops(leg)[:budget])
+            sites.append(leg.sites)
+            values.append(self.field.at(leg.sites) + rng.normal(0, self.noise, len(leg.sites)))
+            planner.tell(sites[-1], values[-1])
+            position, distance = leg.sites[-1], distance + leg.length
+            budget -= len(leg.sites)
+        cpu = time.process_time() - began
+        return Survey(np.concatenate(sites), np.concatenate(values), distance, cpu)
+
+    def error(self, survey: Survey, estimator: str = "auto") -> float:
+        """The map's mean absolute error, or for labels the share that is wrong."""
+        options = _accepted("estimator", estimator, {"labels": self.labels or None})
+        fitted = make_estimator(estimator, self.region, **options).fit(survey.sites, survey.values)
+        points, truth = self._judged
+        estimate = fitted.predict(points)
+        return float(np.mean(estimate != truth if self.labels else np.abs(estimate - truth)))
+
+    def outcome(self, survey: Survey, speed: float, dwell: float, estimator: str) -> Outcome:
+        duration = survey.duration(speed, dwell)
+        return Outcome(len(survey.sites), survey.distance, duration, self.error(survey, estimator))
+
+    def budgets(self, reference: int) -> list[int]:
+        """From a sixteenth of `reference` to a little more than it."""
+        least = min(2**self.region.dim + 1, reference)
+        ladder = np.clip(np.rint(reference * _LADDER), least, max(self.pixels, reference))
+        return sorted(set(map(int, ladder)))
+
+    @cached_property
+    def _judged(self) -> tuple[Floats, Floats]:
+        values = self.field.values
+        flat = np.flatnonzero(np.isfinite(values))
+        if len(flat) > _JUDGED:
+            flat = np.sort(np.random.default_rng(0).choice(flat, _JUDGED, replace=False))
+        indices = np.column_stack(np.unravel_index(flat, values.shape)[::-1])
+        return self.field.grid.at(indices), values.ravel()[flat]
+
+
+def time_to_reach(outcomes: Sequence[Outcome], error: float) -> float:
+    """The rig time from which every larger budget has at most this error; infinite if none has.
+
+    `outcomes` are in order of budget. Between two of them, a power law is assumed.
+    """
+    worse = [row for row, outcome in enumerate(outcomes) if outcome.error > error]
+    if not worse:
+        return outcomes[0].duration
+    if worse[-1] == len(outcomes) - 1:
+        return math.inf
+    before, after = outcomes[worse[-1] : worse[-1] + 2]
+    if after.error == 0 or before.duration == 0:
+        return after.duration
+    share = math.log(before.error / error) / math.log(before.error / after.error)
+    return float(before.duration * (after.duration / before.duration) ** share)
+
+
+def _accepted(kind: registry.Kind, name: str, hints: dict[str, object]) -> dict[str, object]:
+    known = registry.option_names(kind, name)
+    return {key: hint for key, hint in hints.items() if key in known and hint is not None}
