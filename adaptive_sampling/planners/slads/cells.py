@@ -1,0 +1,95 @@
+"""The candidate cells: the running reconstruction on them, and which is best to measure."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from adaptive_sampling.arrays import Bools, Floats, Ints
+from adaptive_sampling.estimators.idw import Rows, blend
+from adaptive_sampling.planners.slads.descriptors import TAKEN, describe, rank, with_adjacent
+from adaptive_sampling.planners.slads.model import Model
+from adaptive_sampling.planners.slads.neighbours import Neighbours, z_order
+
+_CHUNK = 1 << 14  # cells described at a time, so that their descriptors stay in the CPU's cache
+
+
+class Cells:
+    """The cells where `mask`, indexed [x, y] or [x, y, z], is true. There is at least one.
+
+    Samples are placed in the mask's indices, and need not be on a cell. `pitch` is the size of a
+    cell along each axis, with the smallest as 1.
+    """
+
+    def __init__(self, mask: Bools, pitch: Floats, labels: bool) -> None:
+        indices = np.argwhere(mask)
+        self.indices = indices[z_order(indices)]
+        self._pitch, self._labels = pitch, labels
+        self._to_space = np.eye(mask.ndim, 3) * pitch[:, None]
+        self._adjacent = _adjacent(self.indices, mask.shape)
+        self.neighbours = Neighbours((self.indices @ self._to_space).astype(np.float32))
+        self.blended = np.zeros((len(indices), 3))  # the columns of `idw.blend`
+        self._heap = np.full(2 << (len(indices) - 1).bit_length(), TAKEN, dtype=np.float32)
+        self._seen = np.zeros(len(indices), dtype=np.bool_)
+        self._changed = np.empty(len(indices), dtype=np.int64)
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def update(self, rows: Ints, sites: Floats, values: Floats) -> Ints:
+        """Take in `rows` of `values`, new or changed, and return the cells to be ranked again."""
+        near = self.neighbours
+        if len(rows) > 64:  # in the order of a scan, each sample would change half of the cells
+            order = np.random.default_rng(0).permutation(len(rows))
+            rows, sites = rows[order], sites[order]
+        cells = near.update(rows, (sites @ self._to_space).astype(np.float32))
+        before = self.blended[:, 0][cells]
+        blend(cells, near.gaps, near.rows, values, self._labels, self.blended)
+        count = with_adjacent(
+            cells, before, self.blended, self._adjacent, self._seen, self._changed
+        )
+        return self._changed[:count]
+
+    def describe(self, cells: Ints, span: float) -> Floats:
+        gaps = self.neighbours.gaps
+        return describe(cells, gaps, self.blended, self._adjacent, self._pitch, span, self._labels)
+
+    def best(self, changed: Ints, model: Model, span: float) -> int | None:
+        """Rank the `changed` cells again, and return the free cell with the largest ERD."""
+        gaps = self.neighbours.gaps
+        for start in range(0, max(len(changed), 1), _CHUNK):
+            cells = changed[start : start + _CHUNK]
+            best = rank(
+                cells, self.describe(cells, span), gaps, model.coefficients, model.power, self._heap
+            )
+        return None if self._heap[1] == TAKEN else best
+
+    def stop_statistic(self, span: float) -> float:
+        """A mean over the cells that falls with the map's error. Infinite if there is no map.
+
+        It is that of Z4. For labels it is that of Z1 Z4 / Z5, which goes as the length of the
+        estimated boundaries times the width of the doubt about them.
+        """
+        mapped = ~np.isnan(self.blended[:, 0])
+        if not mapped.any():
+            return math.inf
+        if not self._labels:
+            return float(self.blended[mapped, 2].mean()) / span
+        z = self.describe(np.flatnonzero(self.blended[:, 2]), span)
+        return float((z[:, 0] * z[:, 3] / z[:, 4]).sum() / mapped.sum())
+
+
+def _adjacent(indices: Ints, shape: tuple[int, ...]) -> Rows:
+    """The cell before and after each cell along each axis, or itself where there is none."""
+    own = np.arange(len(indices), dtype=np.int32)
+    numbers = np.full(np.add(shape, 2), -1, dtype=np.int32)
+    strides = np.array(numbers.strides) // numbers.itemsize
+    places = (indices + 1) @ strides
+    numbers.reshape(-1)[places] = own
+    adjacent = np.empty((*indices.shape, 2), dtype=np.int32)
+    for axis, stride in enumerate(strides):
+        for side, step in enumerate((-stride, stride)):
+            other = numbers.take(places + step)
+            adjacent[:, axis, side] = np.where(other < 0, own, other)
+    return adjacent
