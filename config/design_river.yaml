@@ -16,4 +16,4 @@ model:
   autocorrelation: 0.7
 faults: {rate: 0.0015, mean: 5, sd: 10, persistence: 1.75}
 detector: {name: oddstream}
-search: {utility: dual, detection: mcc, starts: 2, sweeps: 4}
+search: {starts: 2, sweeps: 3}

@@ -38,11 +38,15 @@ def expectation(offsets: Floats, values: Floats) -> tuple[Floats, Floats]:
     reach = np.maximum(distances.max(axis=1), np.finfo(float).tiny)[:, None, None]
     basis = np.concatenate([np.ones_like(offsets[..., :1]), offsets / reach], axis=2)
     weights = _weights(distances)
-    residuals = _plane(basis, weights, values)[1]
-    weights[np.arange(len(values)), np.abs(residuals).argmax(axis=1)] = 0
-    expected, residuals, leverage = _plane(basis, weights, values)
+    smoother, residuals = _plane(basis, weights, values)
+    pull = np.einsum("skt,stk->sk", basis, smoother)  # of each neighbour on its own fitted value
+    misfit = weights * residuals**2 / np.maximum(1 - pull, 1e-9)
+    weights[np.arange(len(values)), misfit.argmax(axis=1)] = 0
+    smoother, residuals = _plane(basis, weights, values)
     freedom = max(values.shape[1] - basis.shape[2] - 2, 1)
-    return expected, np.sqrt((residuals**2 * (weights > 0)).sum(axis=1) / freedom * (1 + leverage))
+    variance = (residuals**2 * (weights > 0)).sum(axis=1) / freedom
+    shares = smoother[:, 0]
+    return (shares * values).sum(axis=1), np.sqrt(variance * (1 + (shares**2).sum(axis=1)))
 
 
 def _weights(distances: Floats) -> Floats:
@@ -50,13 +54,12 @@ def _weights(distances: Floats) -> Floats:
     return np.asarray(1 / np.maximum(distances / farthest, _CLOSEST))
 
 
-def _plane(basis: Floats, weights: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Weighted planes: their values at the origin, their residuals, and the origin's leverage."""
+def _plane(basis: Floats, weights: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Weighted planes: the matrices that take values to coefficients, and the residuals."""
     weighted = (basis * (weights / weights.sum(axis=1, keepdims=True))[..., None]).swapaxes(1, 2)
     ridge = np.diag([0.0] + [_RIDGE] * (basis.shape[2] - 1))
     smoother = np.linalg.solve(weighted @ basis + ridge, weighted)
-    terms = smoother @ values[..., None]
-    return terms[:, 0, 0], values - (basis @ terms)[..., 0], (smoother[:, 0] ** 2).sum(axis=1)
+    return smoother, values - (basis @ (smoother @ values[..., None]))[..., 0]
 
 
 @njit(cache=True, nogil=True)

@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numba import njit
 
 from adaptive_sampling.arrays import Bools, Floats
 
@@ -21,15 +22,15 @@ FEWEST_SENSORS = 4
 
 _FALSE_ALARMS = 0.001
 _TRIALS = 50
-_TINY = 1e-300
 
 
 def flag_windows(training: Floats, windows: Floats) -> Bools:
     """Flag `windows` (cases, count, steps, sensors), by `training` (cases, steps, sensors)."""
     clean, tested = features(training), features(windows)
     middle, spread = clean.mean(axis=1, keepdims=True), clean.std(axis=1, ddof=1, keepdims=True)
-    clean = (clean - middle) / (spread + _TINY)
-    tested = (tested.reshape(len(tested), -1, tested.shape[-1]) - middle) / (spread + _TINY)
+    spread[spread <= 1e-12 * np.abs(middle)] = np.inf  # a feature that never varied is ignored
+    clean = (clean - middle) / spread
+    tested = (tested.reshape(len(tested), -1, tested.shape[-1]) - middle) / spread
     axes = _robust_components(clean)
     centres = clean @ axes
     offsets, count = centres - centres.mean(axis=1, keepdims=True), centres.shape[1]
@@ -45,43 +46,78 @@ def flag_windows(training: Floats, windows: Floats) -> Bools:
 def features(series: Floats) -> Floats:
     """Fourteen features (..., sensors, 14) of each series (..., steps, sensors)."""
     steps = series.shape[-2]
-    x = np.moveaxis(series, -2, 0).reshape(steps, -1)
-    mean = x.mean(axis=0)
-    x = x - mean
-    square = x * x
-    variance = square.sum(axis=0) / (steps - 1)
-    level = np.sqrt(mean**2 + variance) + _TINY
-    lag = np.arange(steps) - np.arange(steps - BLOCK + 1)[:, None]
-    rolling = ((lag >= 0) & (lag < BLOCK)) / BLOCK
-    means = rolling @ x
-    variances = (rolling @ square - means * means) * (BLOCK / (BLOCK - 1))
-    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, steps), 3, increasing=True))[0][:, 1:]
-    trend = basis.T @ x
-    remainder = np.square(x - basis @ trend)
-    ranked = np.sort(x, axis=0)
-    above = (x > 0).sum(axis=0)
-    cubes = np.einsum("ij,ij->j", square, x) / steps
-    found = [
-        mean,
-        variance,
-        mean + ranked[0],
-        mean + ranked[-1],
-        variances[::BLOCK].var(axis=0),
-        np.abs(means[BLOCK:] - means[:-BLOCK]).max(axis=0),
-        np.abs(variances[BLOCK:] - variances[:-BLOCK]).max(axis=0),
-        *trend,
-        remainder.var(axis=0),  # in proportion to the variance of the leave-one-out variances
-        variance / level,
-        (ranked[steps // 2] + ranked[(steps - 1) // 2]) / 2 / level,
-        (cubes + 3 * mean * variance * (1 - 1 / steps) + mean**3) / (np.sqrt(variance) + _TINY),
-        (steps - above) / np.maximum(above, 1),  # mean excess over mean shortfall: the sums cancel
-    ]
-    return np.stack(found, axis=-1).reshape(*series.shape[:-2], series.shape[-1], len(found))
+    rows = np.ascontiguousarray(series.swapaxes(-1, -2)).reshape(-1, steps)
+    medians = np.sort(rows)[:, [(steps - 1) // 2, steps // 2]].mean(axis=1)
+    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, steps), 3, increasing=True))[0]
+    found = _features(rows, medians, basis[:, 1].copy(), basis[:, 2].copy())
+    return np.asarray(found).reshape(*series.shape[:-2], series.shape[-1], -1)
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _features(rows: Floats, medians: Floats, line: Floats, curve: Floats) -> Floats:
+    count, steps = rows.shape
+    found, x = np.empty((count, 14)), np.empty(steps)
+    spans, blocks = steps - BLOCK + 1, steps // BLOCK
+    means, variances = np.empty(spans), np.empty(spans)
+    for row in range(count):
+        mean, low, high = 0.0, rows[row, 0], rows[row, 0]
+        for t in range(steps):
+            mean += rows[row, t] / steps
+            low, high = min(low, rows[row, t]), max(high, rows[row, t])
+        squares = cubes = slope = bend = above = 0.0
+        for t in range(steps):
+            x[t] = rows[row, t] - mean
+            squares += x[t] ** 2
+            cubes += rows[row, t] ** 3
+            slope += line[t] * x[t]
+            bend += curve[t] * x[t]
+            above += x[t] > 0
+        rest2 = rest4 = 0.0
+        for t in range(steps):
+            rest = (x[t] - slope * line[t] - bend * curve[t]) ** 2
+            rest2 += rest / steps
+            rest4 += rest * rest / steps
+        sum1 = sum2 = 0.0
+        for t in range(steps):
+            gone = x[t - BLOCK] if t >= BLOCK else 0.0
+            sum1 += x[t] - gone
+            sum2 += x[t] ** 2 - gone**2
+            if t >= BLOCK - 1:
+                means[t - BLOCK + 1] = sum1 / BLOCK
+                variances[t - BLOCK + 1] = (sum2 - sum1**2 / BLOCK) / (BLOCK - 1)
+        level_shift = variance_shift = block1 = block2 = 0.0
+        for t in range(BLOCK, spans):
+            level_shift = max(level_shift, abs(means[t] - means[t - BLOCK]))
+            variance_shift = max(variance_shift, abs(variances[t] - variances[t - BLOCK]))
+        for t in range(0, spans, BLOCK):
+            block1 += variances[t] / blocks
+            block2 += variances[t] ** 2 / blocks
+        variance = squares / (steps - 1)
+        level = math.sqrt(mean**2 + variance)
+        values = (
+            mean,
+            variance,
+            low,
+            high,
+            block2 - block1**2,
+            level_shift,
+            variance_shift,
+            slope,
+            bend,
+            rest4 - rest2**2,  # in proportion to the variance of the leave-one-out variances
+            variance / level,
+            (medians[row] - mean) / level,
+            cubes / steps / math.sqrt(variance),
+            (steps - above) / above,  # mean excess over mean shortfall, since their sums cancel
+        )
+        for column in range(14):
+            found[row, column] = values[column]
+    return found
 
 
 def _robust_components(points: Floats) -> Floats:
     """Projection pursuit: of the directions to the points, the one of widest median spread."""
-    left = points - np.median(points, axis=1, keepdims=True)
+    left = points - np.sort(points, axis=1)[:, points.shape[1] // 2, None]
     axes = []
     for _ in range(2):
         directions = left / np.maximum(np.linalg.norm(left, axis=2, keepdims=True), 1e-9)

@@ -44,7 +44,7 @@ class Search:
     detection: DetectionScore = "specificity"
     compare: Sequence[Purpose] = ()
     starts: Count = 4
-    sweeps: Count = 6
+    sweeps: Count = 4
     draws: Annotated[int, Limit("minimum", 20)] | None = None
     seed: Seed = 0
 
@@ -132,7 +132,7 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Parallel]:
         if scheduler is not None:
             distributed = import_extra("distributed", "dask")
             try:
-                stack.enter_context(distributed.Client(scheduler, timeout=10))
+                stack.enter_context(distributed.Client(scheduler))
             except (OSError, ValueError) as error:
                 raise RunError(f"no Dask scheduler answers at {scheduler}: {error}") from error
             stack.enter_context(parallel_config(backend="dask"))

@@ -16,7 +16,7 @@ from adaptive_sampling.arrays import Floats
 from adaptive_sampling.errors import InputError
 from adaptive_sampling.formats import headings
 from adaptive_sampling.formats.choice import choose, folded
-from adaptive_sampling.formats.columns import plane_columns
+from adaptive_sampling.formats.columns import height_column, plane_columns
 from adaptive_sampling.formats.table import read_table
 from adaptive_sampling.formats.text import extension
 from adaptive_sampling.formats.vectors import GEOJSON, SIGNATURES, read_layer
@@ -64,11 +64,13 @@ def read_sites(path: Path, frame: Frame | None, dim: int = 2) -> tuple[Floats, A
         names = [f"point {number + 1}" for number in range(len(marks))]
         return points, Attributes(path, names, _columns([row for _, row in marks]))
     table = read_table(path)
-    axes, geographic = plane_columns(table, earth_first=on_earth)
+    axes, geographic = plane_columns(table, on_earth=on_earth)
     if geographic and not on_earth:
         raise InputError(f"{path}: has longitudes and latitudes, but the region is not on Earth")
     if dim == 3:
-        axes.append(table.find("z" if table.header_line else 3))
+        if (height := height_column(table, axes)) is None:
+            raise InputError(f"{table.place}: the region is 3D, but no column is called z")
+        axes.append(height)
     points = table.complete(axes, strict=True)[0]
     if frame is not None and geographic:
         points = frame.from_lonlat(points)
