@@ -77,11 +77,11 @@ def gaps_in_the_square() -> None:
         prefixes = [sites[lengths <= (at + 1e-6) * region.scale] for at in (3, 6, 12, 24)]
         cells = [f"{largest_gap(region, s) / region.scale:.3f} ({len(s):3})" for s in prefixes]
         print(f"  {label:24}", *cells, sep="  ")
-    print("The same at 12 and 24 from 10 random starts: mean (worst)")
+    print("The same at 6, 12 and 24 from 20 random starts: mean (worst)")
     for cost in ("clearance", "paper"):
-        starts = SQUARE.random_points(10, np.random.default_rng(0))
+        starts = SQUARE.random_points(20, np.random.default_rng(0))
         runs = [trace("albatros", SQUARE, 24, start=at, spacing=0.1, cost=cost) for at in starts]
-        gaps = [[largest_gap(SQUARE, s[length <= at]) for s, length in runs] for at in (12, 24)]
+        gaps = [[largest_gap(SQUARE, s[length <= at]) for s, length in runs] for at in (6, 12, 24)]
         print(f"  cost: {cost:18}", *(f"{np.mean(g):.3f} ({max(g):.3f})" for g in gaps), sep="  ")
 
 
@@ -132,7 +132,9 @@ def plot_comparison(title: str, region: Region, count: int, spacing: float) -> N
     """The paper's three panels, and the largest gap."""
     figure = Figure(figsize=(12, 3.2), layout="constrained")
     panels = figure.subplots(1, 4)
-    counts = np.unique(np.geomspace(4, count, 40 if region.dim == 2 else 16).astype(int))
+    counts = np.unique(
+        np.geomspace(5 if region.dim == 2 else 9, count, 40 if region.dim == 2 else 12).astype(int)
+    )
     for label, (name, options) in RIVALS.items():
         options = {**options, "spacing": spacing} if options else options
         sites, lengths = trace(name, region, count=count, **options)

@@ -11,7 +11,6 @@ Departures from the paper:
 
 - The diagram is cut to the region, so the region need not be convex.
 - The waypoint is always a site. Otherwise a path shorter than the spacing repeats for ever.
-- The path may leave by any node of the robot's cell, not only by the nearest edge's two.
 - The candidates for sites are evenly spaced rather than random, so the seed has no effect.
 - The robot goes straight from site to site: the zigzag between them measures nothing.
 """
@@ -29,6 +28,7 @@ from adaptive_sampling.estimators.expected_error import expected_error
 from adaptive_sampling.geometry.boundary import Boundary
 from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.geometry.shapes import onto_segments
 from adaptive_sampling.geometry.tour import tour_order
 from adaptive_sampling.geometry.voronoi import STEP, Diagram, bounded_voronoi, norms, rounded
 from adaptive_sampling.options import Count, OptionError, Positive, located
@@ -37,7 +37,7 @@ from adaptive_sampling.planners.base import BasePlanner
 from adaptive_sampling.planners.hilbert import hilbert_curve
 from adaptive_sampling.planners.maximin import as_sites, widest
 from adaptive_sampling.planners.raster import boustrophedon
-from adaptive_sampling.planners.scan_grids import ScanGrids
+from adaptive_sampling.planners.scan_grids import ScanGrids, even_pitch
 
 _LEAST_ERROR = 0.25  # of the mean: ground that looks flat is still covered, more thinly
 _CANDIDATES = 16  # for each site of a path
@@ -125,8 +125,8 @@ class Albatros(BasePlanner):
         if self._spacing is not None:
             step = self._spacing / self.region.scale
         else:
-            dim, volume = self.region.dim, self._boundary.shape.volume
-            step = min((volume / (self.budget or 10**dim)) ** (1 / dim), _PITCH_OVER_GAP * gap)
+            step = even_pitch(self.region, self.budget) / self.region.scale
+            step = min(step, _PITCH_OVER_GAP * gap)
         return max(round(step / STEP), 1) * STEP
 
     def _first_two(self, here: Floats) -> Floats:
@@ -150,11 +150,7 @@ class Albatros(BasePlanner):
         """The cheapest way along the edges, or the direct one where no edges lead there."""
         region, start = self.region, len(diagram.nodes)
         owner = diagram.tree.query(here)[1]
-        exits = np.unique(np.nonzero(diagram.node_owners == owner)[0])
-        ends = region.from_unit(diagram.nodes[exits])
-        exits = exits[
-            region.travel.clear(np.broadcast_to(region.from_unit(here), ends.shape), ends)
-        ]
+        exits = self._exits(diagram, here)
         nodes = np.vstack([diagram.nodes, here])
         edges = np.vstack([diagram.edges, np.column_stack([np.full_like(exits, start), exits])])
         owners = np.append(diagram.edge_owner, np.full_like(exits, owner))
@@ -163,9 +159,8 @@ class Albatros(BasePlanner):
             costs = _paper_costs(first, second, np.append(diagram.edge_cells, 0 * exits))
         else:
             costs = norms(second - first) / (norms(first + second) / 2 + STEP)
-        graph = csr_matrix(
-            (costs / worth[owners] ** 2 + 1e-9, edges.T), shape=(len(nodes), len(nodes))
-        )
+        costs = costs / worth[owners] ** 2 + 1e-9  # a sparse matrix has no edge where it is zero
+        graph = csr_matrix((costs, edges.T), shape=(len(nodes), len(nodes)))
         previous = dijkstra(graph, directed=False, indices=start, return_predecessors=True)[1]
         if previous[waypoint] < 0:
             direct = region.to_unit(region.route(*region.from_unit(nodes[[start, waypoint]])))
@@ -175,13 +170,20 @@ class Albatros(BasePlanner):
             chain.append(previous[chain[-1]])
         return nodes[chain[::-1]]
 
+    def _exits(self, diagram: Diagram, here: Floats) -> Ints:
+        """The ends of the nearest edges, where the robot has a straight way to them."""
+        distances = norms(onto_segments(here, *diagram.nodes[diagram.edges.T]) - here)
+        exits = np.unique(diagram.edges[distances <= distances.min() + _NO_LENGTH])
+        ends = self.region.from_unit(diagram.nodes[exits])
+        starts = np.broadcast_to(self.region.nearest(self.region.from_unit(here)), ends.shape)
+        return exits[self.region.travel.clear(starts, ends)]
+
     def _sites_on(self, path: Floats, diagram: Diagram, worth: Floats, step: float) -> Floats:
         along = np.append(0, np.cumsum(norms(np.diff(path, axis=0))))
         count = max(int(along[-1] / step + 1e-3), 1)
         # From the far end, so that the waypoint is the first choice and survives the lattice.
-        stations = np.linspace(
-            along[-1], 0, count * _CANDIDATES if count <= _DENSE else count, endpoint=False
-        )
+        candidates = count * _CANDIDATES if count <= _DENSE else count
+        stations = np.linspace(along[-1], 0, candidates, endpoint=False)
         points = np.column_stack([np.interp(stations, along, axis) for axis in path.T])
         sites = self.ledger.usable(as_sites(self.ledger, points))
         if len(sites) <= count:

@@ -10,11 +10,24 @@ import numpy as np
 
 from adaptive_sampling.arrays import Floats, Ints
 from adaptive_sampling.errors import InputError
+from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.planners.ledger import Ledger
 
 _DEFAULT_STEPS = 10  # across the region, with neither a budget nor a spacing
 _LARGEST = 20_000_000  # grid points in the bounding box
 _FEW = 20_000  # sites; above it, one more row is too small a share to search widely for
+
+
+def even_pitch(region: Region, count: int | None = None) -> float:
+    """The pitch at which `count` sites cover the region; by default a tenth of its size.
+
+    A strip or a slab that is thinner than the pitch is covered along its other axes alone.
+    """
+    count = count or _DEFAULT_STEPS**region.dim
+    sizes = [region.scale, region.volume]
+    if region.dim == 3:
+        sizes.insert(1, region.volume / float((region.high - region.low).min()))
+    return float(max((size / count) ** (1 / dim) for dim, size in enumerate(sizes, start=1)))
 
 
 class ScanGrids:
@@ -39,8 +52,7 @@ class ScanGrids:
         if self._spacing is None and self._budget is not None:
             counts = self._fitted(min(self._budget, _LARGEST // 4))
         else:
-            side = self._region.volume ** (1 / self._region.dim)
-            counts = self._at_pitch(self._spacing or side / _DEFAULT_STEPS)
+            counts = self._at_pitch(self._spacing or even_pitch(self._region))
         yield self._points(counts)
         while (counts < self._most).any():
             # An axis that is already much finer than the others, as across a strip, waits for them.

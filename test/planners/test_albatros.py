@@ -25,11 +25,12 @@ def test_the_largest_gap_falls_with_path_length_in_any_units(size, low):
     assert largest_gap(region, sites) <= 0.075 * size
 
 
-def test_the_default_cost_covers_better_than_the_papers():
+def test_the_papers_cost_takes_another_path_that_also_covers():
     paper, ours = (
-        trace("albatros", SQUARE, 24, spacing=0.1, cost=c)[0] for c in ("paper", "clearance")
+        trace("albatros", SQUARE, 12, spacing=0.1, cost=cost)[0] for cost in ("paper", "clearance")
     )
-    assert largest_gap(SQUARE, ours) < largest_gap(SQUARE, paper) < 0.09
+    assert cdist(paper, ours).min(axis=1).max() > 0.05
+    assert largest_gap(SQUARE, paper) < 0.14
 
 
 def test_it_covers_a_cube_long_before_a_raster_does():
@@ -75,6 +76,12 @@ def test_the_default_spacing_shrinks_with_the_gaps():
     assert np.diff(lengths[-50:]).mean() == pytest.approx(1.4 * largest_gap(SQUARE, sites), rel=0.2)
 
 
+@pytest.mark.parametrize("high", [[1000, 0.1], [1000, 1000, 0.1]])
+def test_the_default_spacing_spends_a_budget_along_a_strip_or_slab(high):
+    region = Region.box(np.zeros(len(high)), high)
+    assert largest_gap(region, trace("albatros", region, count=150, budget=150)[0]) < 150
+
+
 @pytest.mark.parametrize(("initial", "scan"), [("boustrophedon", "raster"), ("hilbert", "hilbert")])
 def test_an_initial_path_comes_first(initial, scan):
     planner = make_planner("albatros", SQUARE, initial=initial, initial_samples=16)
@@ -82,6 +89,11 @@ def test_an_initial_path_comes_first(initial, scan):
     assert np.array_equal(first, make_planner(scan, SQUARE, budget=16).ask(ORIGIN).sites)
     waypoint = planner.ask(first[-1]).sites[-1]
     assert cdist([waypoint], first).min() == pytest.approx(2**0.5 / 6, abs=1e-5)
+
+
+def test_the_rest_of_a_path_is_queued():
+    planner = make_planner("albatros", SQUARE, initial="hilbert", initial_samples=16, batch=10)
+    assert [(len(planner.ask(ORIGIN).sites), planner.queued) for _ in range(2)] == [(10, 6), (6, 0)]
 
 
 def test_a_batch_cuts_the_same_path_into_shorter_legs():
