@@ -16,6 +16,11 @@ def folded(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
+def spelled(option: str) -> str:
+    """An option as a mission file and the command line write it."""
+    return f"'{option}' (--{option})"
+
+
 def listing(names: Sequence[str], among: Iterable[int] | None = None) -> str:
     """The names, each with the number that also chooses it."""
     indices = list(range(len(names)) if among is None else among)
@@ -32,8 +37,8 @@ def choose(
         if len(names) == 1:
             return 0
         raise InputError(
-            f"{path}: holds {len(names)} {what}s; choose one with '{option}', by name or number: "
-            f"{listing(names)}"
+            f"{path}: holds {len(names)} {what}s; choose one with {spelled(option)}, by name or "
+            f"number: {listing(names)}"
         )
     wanted = folded(key)
     found = [i for i, name in enumerate(names) if name == str(key)] or [

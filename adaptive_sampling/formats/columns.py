@@ -12,7 +12,7 @@ import numpy as np
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.errors import InputError
 from adaptive_sampling.formats import headings
-from adaptive_sampling.formats.choice import folded, listing
+from adaptive_sampling.formats.choice import folded, listing, spelled
 from adaptive_sampling.formats.headings import EARTH, PLANE, PROJECTED
 from adaptive_sampling.formats.table import Table
 from adaptive_sampling.geometry.frame import is_geographic
@@ -60,8 +60,8 @@ def plane_columns(
     pair = next((pair for pair in order if pair in headings.pairs_in(table.names)), None)
     if pair is None:
         raise InputError(
-            f"{table.place}: no columns are called {' or '.join(map('/'.join, order))}, so name "
-            f"them; it has {listing(table.names)}"
+            f"{table.place}: no columns are called {' or '.join(map('/'.join, order))}; it has "
+            f"{listing(table.names)}. Rename them or, for samples, give {spelled('x')} and 'y'"
         )
     return [_only(table, axis) for axis in pair], pair == EARTH
 
@@ -149,6 +149,6 @@ def _value(table: Table, rest: list[int], height: int | None, option: str) -> in
     if not rest:
         raise InputError(f"{table.place}: has coordinates, but no column of numbers for the values")
     raise InputError(
-        f"{table.place}: choose the column of values with '{option}', by name or number: "
+        f"{table.place}: choose the column of values with {spelled(option)}, by name or number: "
         f"{listing(table.names, readings or rest)}"
     )

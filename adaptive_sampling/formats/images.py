@@ -52,7 +52,7 @@ def image_values(path: Path, key: str | None) -> Floats:
     """An image's grey levels, NaN where it is transparent. A TIFF's pages stack along z."""
     with open_image(path) as image:
         pages: list[Floats] = []
-        if image.mode in ("RGB", "RGBA") and any(";16" in str(tile[3]) for tile in image.tile):
+        if image.mode in ("RGB", "RGBA") and ";16" in str(getattr(image, "tile", "")):
             _log.warning("%s: only 8 of its 16 bits are read; save it as plain grey", path)
         for page in ImageSequence.Iterator(image) if image.format == "TIFF" else [image]:
             if pages and page.size[::-1] != pages[0].shape:

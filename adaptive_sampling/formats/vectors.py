@@ -136,8 +136,8 @@ def _sources(path: Path) -> Iterator[str]:
         yield str(path.absolute())
         return
     with TemporaryDirectory() as folder:  # GDAL would miss a part such as Farm.Prj
-        for name, part in parts.items():
-            shutil.copyfile(part, Path(folder, name.name))
+        for wanted, part in parts.items():
+            shutil.copyfile(part, Path(folder, wanted.name))
         yield str(Path(folder, path.with_suffix(".shp").name))
 
 

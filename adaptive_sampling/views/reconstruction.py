@@ -30,7 +30,9 @@ def write_reconstruction(job: Reconstruction, targets: Targets | None, folder: P
     field = make_map(estimator, mission.region, mission.grid, job.points, samples.values)
     with Journal.create(folder, mission) as journal:
         job.complete(journal)
-        mapped = MappedRun(Run.of(journal))
+    # Reading a large journal back would take longer than writing it did.
+    run = Run(journal.mission_id, mission, list(mission.earlier), [], {}, [])
+    mapped = MappedRun(run)
     with replacing(folder / "samples.csv") as path:
         write_samples(mapped, path)
     write_map(field, folder)
