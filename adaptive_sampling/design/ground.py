@@ -146,7 +146,7 @@ class RiverGround:
         return sites if columns is None else _complete(sites, self._terms, columns)
 
     def _names(self) -> list[str]:
-        return [self._columns.names[row] for row in self._rows]
+        return [self._columns.names[row] for row in self._rows.tolist()]
 
     def _flows(self, column: str | None, needed: bool) -> Floats | None:
         if column is None and needed:

@@ -63,13 +63,13 @@ class River:
                 sizes[below] += sizes[segment]
                 heads[below] += heads[segment]
         self._end = self._rank + sizes
-        flows = heads if flows is None else np.maximum(flows, 1e-9 * flows.max())
-        inflows = np.bincount(self._below + 1, flows, len(lines) + 1)[1:]
+        shares = heads if flows is None else np.maximum(flows, 1e-9 * flows.max())
+        inflows = np.bincount(self._below + 1, shares, len(lines) + 1)[1:]
         self.bottoms, self.additive = np.zeros(len(lines)), np.ones(len(lines))
         for segment in order:
             if (below := self._below[segment]) >= 0:
                 self.bottoms[segment] = self.bottoms[below] + self.lengths[below]
-                self.additive[segment] = self.additive[below] * flows[segment] / inflows[below]
+                self.additive[segment] = self.additive[below] * shares[segment] / inflows[below]
         self._junctions = np.where(self._below < 0, -np.inf, self.bottoms)[order]
 
     def at(self, segments: Ints, shares: Floats) -> Places:
@@ -112,7 +112,7 @@ class River:
             meeting[row] = np.concatenate([before, [0.0], after])[rank_b]
         meeting = np.where(connected, np.minimum.outer(a.heights, b.heights), meeting)
         ratio = np.divide.outer(self.additive[a.segments], self.additive[b.segments])
-        weights = connected * np.sqrt(np.minimum(ratio, 1 / ratio))
+        weights = np.where(connected, np.sqrt(np.minimum(ratio, 1 / ratio)), 0.0)
         return Streamwise(a.heights[:, None] - meeting, b.heights - meeting, connected, weights)
 
 
@@ -126,7 +126,7 @@ def _tree(lines: NDArray[np.object_], names: Sequence[str]) -> nx.DiGraph:
     ends = np.stack([shapely.get_coordinates(shapely.get_point(lines, i)) for i in (0, -1)], axis=1)
     snap = snapping_distance(lines)
     touching = nx.Graph(list(cKDTree(ends.reshape(-1, 2)).query_pairs(snap)))
-    nodes = np.arange(2 * len(lines))
+    nodes: Ints = np.arange(2 * len(lines))
     for junction in nx.connected_components(touching):
         nodes[list(junction)] = min(junction)
     nodes = nodes.reshape(-1, 2)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from adaptive_sampling.arrays import Bools, Floats
@@ -157,7 +158,7 @@ class Simulation:
         return series
 
 
-def _times(rows: Floats, matrices: Floats) -> Floats:
+def _times(rows: Floats, matrices: NDArray[np.floating]) -> Floats:
     """Each stratum's rows times its matrix, as one large product in each."""
     return (rows.reshape(len(rows), -1, rows.shape[-1]) @ matrices).reshape(*rows.shape[:-1], -1)
 

@@ -15,6 +15,7 @@ from adaptive_sampling.drivers.sample import Sample
 from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.geometry.tour import leg_through, tour_order
+from adaptive_sampling.mission.fleet import Fleet, ask
 from adaptive_sampling.mission.verdicts import Site, Verdicts
 from adaptive_sampling.options import Limit
 from adaptive_sampling.planners import Planner
@@ -47,14 +48,15 @@ class Screen:
         screening: Screening,
         region: Region,
         budget: int | None,
-        make_planner: Callable[[], Planner],
+        make_planner: Callable[[], Planner | Fleet],
         reject: Callable[[list[Sample]], None],
     ) -> None:
         self._region, self._budget = region, budget or math.inf
         self._make_planner, self._reject = make_planner, reject
         self._verdicts = Verdicts(region.dim, screening.threshold, self._withdraw)
-        self._planner: Planner | None = None
+        self._planner: Planner | Fleet | None = None
         self._ahead: dict[str, deque[Floats]] = defaultdict(deque)  # each robot's sites to come
+        self._offered: dict[bytes, str] = {}  # the sites under way, and to whom
         self._untold: dict[int, Site] = {}
         self._told: set[Sample | None] = set()
         self._reviewed = 0  # how many sites there were at the last review
@@ -77,29 +79,41 @@ class Screen:
 
     def tell(self, samples: Sequence[Sample]) -> None:
         for sample in samples:
+            self._offered.pop(sample.site.tobytes(), None)
             ahead = self._ahead[sample.robot]
             if ahead and np.array_equal(ahead[0], sample.site):
                 ahead.popleft()
             self._verdicts.judge(self._add(sample))
 
     def ask(self, robot: str, position: Floats, closing: bool) -> Leg | None:
-        """A leg of one site, offered again until it is told. When `closing`, only suspects."""
+        """A leg of one site. When `closing`, only suspects are offered."""
         ahead = self._ahead[robot]
+        if closing:
+            self._give_back(robot)
         if not ahead and len(self) >= _GROWTH * self._reviewed:
             self._review()
-        if (repeat := self._repeat(robot, position)) is not None:
-            return repeat
-        if not closing:
-            if not ahead:
-                ahead.extend(self._plan(position))
-            if ahead:
-                return leg_through(self._region, position, ahead[0][np.newaxis])
-        if not any(self._ahead.values()) or closing:
+        site = self._suspect(robot, position)
+        if site is None and not closing:
+            ahead.extend([] if ahead else self._plan(robot, position))
+            site = ahead[0] if ahead else None
+        if site is None:
             self._review()
-        return self._repeat(robot, position)
+            site = self._suspect(robot, position)
+        if site is None:
+            return None
+        self._offered[site.tobytes()] = robot
+        return leg_through(self._region, position, site[np.newaxis])
 
     def release(self, sites: Floats) -> None:
-        """A site that was not visited is still the next to be offered."""
+        """A robot that missed its site may be gone, so the rest of its leg goes back too."""
+        for site in sites:
+            if (robot := self._offered.pop(site.tobytes(), None)) is not None:
+                self._give_back(robot)
+
+    def _give_back(self, robot: str) -> None:
+        if self._planner is not None and self._ahead[robot]:
+            self._planner.release(np.array(self._ahead[robot]))
+        self._ahead[robot].clear()
 
     def _add(self, sample: Sample) -> Site:
         site, self._changed = self._verdicts.add(sample), True
@@ -112,28 +126,28 @@ class Screen:
             self._reviewed, self._changed = len(self), False
             self._verdicts.review()
 
-    def _repeat(self, robot: str, position: Floats) -> Leg | None:
+    def _suspect(self, robot: str, position: Floats) -> Floats | None:
         sites = np.array([s.site for s in self._verdicts.suspects.values() if s.robot == robot])
         if len(sites) == 0:
             return None
         gaps = np.linalg.norm(sites - position, axis=1)
         here = gaps.min() < 1e-3 * self._region.scale
         first = gaps.argmin() if here else tour_order(self._region, position, sites)[0]
-        return leg_through(self._region, position, sites[[first]])
+        return np.asarray(sites[first])
 
-    def _plan(self, position: Floats) -> list[Floats]:
+    def _plan(self, robot: str, position: Floats) -> list[Floats]:
         room = self._budget - len(self) - sum(map(len, self._ahead.values()))
         if room <= 0:
             return []
         planner = self._informed_planner()
-        if (leg := planner.ask(position)) is None:
+        if (leg := ask(planner, robot, position)) is None:
             return []
         count = int(min(room, len(leg.sites)))
         if count < len(leg.sites):
             planner.release(leg.sites[count:])
         return list(leg.sites[:count])
 
-    def _informed_planner(self) -> Planner:
+    def _informed_planner(self) -> Planner | Fleet:
         if self._planner is None:
             self._planner, self._told = self._make_planner(), set()
             self._untold = {site.index: site for site in self._verdicts.sites.values()}

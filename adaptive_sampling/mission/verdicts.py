@@ -25,6 +25,7 @@ _MOST_MISSES = 2  # visits to a suspect that give no reading
 _NOISE_WIDTHS = 6.0  # two readings this many noise deviations apart still agree
 _FLICKER = 0.2  # and so do two that differ by this share of their height above the neighbours
 _RISK = 1e-3  # that a glitch repeats by chance often enough to pass for real
+_ROUNDING = 1e-12  # of a reading: the least noise, so that a flat field raises no suspicion
 _PAIR_QUARTILE = 0.4506  # the lower quartile of |a - b| for standard normal a and b
 
 
@@ -35,7 +36,7 @@ class Site:
     index: int
     robot: str
     site: Floats
-    calibrates: bool
+    calibrates: bool = False
     readings: list[Sample] = field(default_factory=list)  # those not found to be faults
     taken: int = 0  # readings, faults included
     misses: int = 0
@@ -59,7 +60,7 @@ class Verdicts:
         """Note a visit, with no verdict yet."""
         key, robot = (sample.robot, sample.site.tobytes()), sample.robot
         if key not in self.sites:
-            self.sites[key] = Site(len(self.sites), robot, sample.site, calibrates=False)
+            self.sites[key] = Site(len(self.sites), robot, sample.site)
             self._counts[robot] += 1
             self._points.extend(sample.position)
             self._values.extend([math.nan])
@@ -103,21 +104,18 @@ class Verdicts:
             points, values = self._points.rows[known], values[known]
             near = cKDTree(points).query(points, min(_NEIGHBOURS + 1, len(known)))[1][:, 1:]
             expected, spread = expectation(points[near] - points[:, None], values[near])
-            least = np.array([self._least_spread(sites[i].robot, 0.0) for i in known])
-            limit = self._threshold * np.maximum(spread, least + 1e-9 * np.abs(expected))
+            noise = np.array([self._noise[sites[i].robot] for i in known])
+            limit = self._threshold * np.maximum(spread, noise + _ROUNDING * np.abs(expected))
             doubted += [sites[i] for i in known[np.abs(values - expected) > limit]]
         for site in dict.fromkeys(doubted):
             self.judge(site)
-
-    def _least_spread(self, robot: str, expected: float) -> float:
-        return self._noise.get(robot, 0.0) + 1e-9 * abs(expected)
 
     def _decide(self, site: Site, expected: float, spread: float) -> None:
         self.suspects.pop(site.index, None)
         if not site.readings:
             return
         values = np.array([sample.value for sample in site.readings])
-        noise = self._least_spread(site.robot, expected)
+        noise = self._noise[site.robot] + _ROUNDING * abs(expected)
         heights = np.abs(values - expected)
         slack = _NOISE_WIDTHS * noise
         if math.isfinite(spread):

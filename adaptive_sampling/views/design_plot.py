@@ -33,7 +33,8 @@ def plot_layout(problem: Problem, findings: Mapping[Purpose, Finding]) -> Figure
     axes.add_collection(LineCollection(lines, linewidths=widths.tolist(), colors=colour, zorder=0))
     left = problem.simulation.unexplained(own.sites, targets)
     size = min(4000 / len(targets), 60)
-    dots = axes.scatter(*targets.points.T[:2], s=size, c=left, vmin=0, cmap="viridis", linewidths=0)
+    x, y = targets.points.T[:2]
+    dots = axes.scatter(x, y, s=size, c=left, vmin=0, cmap="viridis", linewidths=0)
     figure.colorbar(dots, shrink=0.8, label="error at a target / prior deviation, with no faults")
     axes.plot(*own.sites.points.T[:2], "^", ms=11, color="red", mec="white", label=purpose)
     for (name, rival), (marker, shade) in zip(rivals, _RIVALS, strict=False):

@@ -123,6 +123,16 @@ def test_two_robots_share_the_budget_and_each_repeats_its_own_suspects():
     assert {sample.robot for sample in survey.faults} == {"a", "b"}
 
 
+def test_the_sites_of_a_robot_that_is_lost_go_to_the_others():
+    planner = make_planner("halton", SQUARE, batch=5)
+    screen = Screen(Screening(), SQUARE, 5, lambda: planner, None)
+    leg = screen.ask("a", np.zeros(2), closing=False)
+    assert screen.ask("b", np.zeros(2), closing=False) is None
+    screen.release(leg.sites)
+    assert len(planner.ledger.pending) == 0
+    assert screen.ask("b", np.zeros(2), closing=False) is not None
+
+
 def test_a_site_with_no_reading_is_told_as_failed_and_not_repeated():
     survey = Survey(script({0: [np.nan], 40: [np.nan]}))
     assert [len(survey.at(rank)) for rank in (0, 40)] == [1, 1]
@@ -147,16 +157,15 @@ def mission(tmp_path):
     field[12, 12] += 6
     np.save(tmp_path / "field.npy", field)
 
-    def write(spikes, screening="screening:", planner="raster"):
+    def write(spikes, screening="screening:", robots=("robot",)):
+        sensor = {"name": "sim", "field": "field.npy", "noise": 0.02, "spikes": spikes}
         (tmp_path / "mission.yaml").write_text(f"""
 region: {{box: [[0, 0], [33, 33]]}}
-planner: {{name: {planner}, resolution: 1}}
+planner: {{name: raster, resolution: 1}}
 estimator: linear
 {screening}
 stop: {{samples: 144}}
-robots:
-  - mover: sim
-    sensor: {{name: sim, field: field.npy, noise: 0.02, spikes: {spikes}}}
+robots: {json.dumps([{"name": name, "mover": "sim", "sensor": sensor} for name in robots])}
 """)
         return tmp_path / "mission.yaml"
 
@@ -174,6 +183,14 @@ def test_screening_brings_a_spiked_map_near_a_clean_one_and_keeps_the_peak(cli, 
         faults = [row for row in csv.DictReader(file) if row["status"] == "sensor_fault"]
     assert len(faults) >= 4
     assert all(np.isfinite(float(row["value"])) for row in faults)
+
+
+def test_a_fleet_is_screened_too(cli, mission, tmp_path):
+    assert cli("run", mission(0.05, robots=("a", "b")), "--out", tmp_path / "run").returncode == 0
+    run = Run.load(tmp_path / "run")
+    assert {s.robot for s in run.samples if s.status is Status.SENSOR_FAULT} == {"a", "b"}
+    assert len({(sample.robot, *sample.site) for sample in run.samples}) == 144
+    assert np.abs(run.values - run.mission.simulator().field.at(run.points)).max() < 1
 
 
 def test_a_run_that_is_stopped_at_a_glitch_settles_it_on_resuming(cli, mission, tmp_path):
