@@ -5,21 +5,9 @@ from scipy.interpolate import BSpline
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import cKDTree
 
-from adaptive_sampling import Region, make_planner
+from adaptive_sampling import Region
 
 PLATE = Region.box([0, 0], [199, 199])
-
-
-def survey(name, region, measure, count, **options):
-    """Run a planner for `count` samples, and return the sites and readings in order."""
-    planner = make_planner(name, region, **options)
-    sites, values, position = [], [], region.low
-    while count > 0 and (leg := planner.ask(position)) is not None:
-        sites.append(leg.sites[:count])
-        values.append(measure(sites[-1]))
-        planner.tell(sites[-1], values[-1])
-        position, count = sites[-1][-1], count - len(sites[-1])
-    return np.concatenate(sites), np.concatenate(values)
 
 
 def pixels_of(image):
@@ -84,3 +72,10 @@ def star(jump):
     offset = x - 100 + 1j * (y - 100)
     inside = np.abs(offset) < 55 + 20 * np.cos(5 * np.angle(offset))
     return np.sin(x / 20) * np.cos(y / 20) - jump * inside, inside
+
+
+def ring(points):
+    """Noise-free, in the unit cube: ripples, less 1 inside a torus."""
+    x, y, z = points.T
+    inside = np.hypot(np.hypot(x - 0.5, y - 0.5) - 0.28, z - 0.5) < 0.14
+    return np.sin(4 * x) * np.cos(4 * y) * np.sin(4 * z) - inside

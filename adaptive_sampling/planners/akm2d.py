@@ -19,11 +19,11 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from numba import njit
 from scipy.spatial import cKDTree
 from scipy.special import expit, ndtri
 
-from adaptive_sampling.arrays import Floats
+from adaptive_sampling.arrays import Floats, Ints
 from adaptive_sampling.estimators.anomaly.background import fit_background
 from adaptive_sampling.estimators.anomaly.estimator import FalseAlarm
 from adaptive_sampling.geometry.leg import Leg
@@ -41,11 +41,12 @@ _WIDEST_HOLE = {2: 2 / math.sqrt(3), 3: math.sqrt(5) / 2}
 _FIRST_PASS = {2: 150, 3: 400}  # sites
 _FIRST_SHARE = 0.6  # of the budget, at most
 _LARGEST_PASS = 2_000_000
-_GROWTH = 1 / 12  # of the sites so far, in a round
-_REFIT = 1.3  # growth in the readings that the background is fitted again for
+_GROWTH = 0.1  # of the sites so far, in a round
+_REFIT = 1.5  # growth in the readings that the background is fitted again for
 _FEWEST_READINGS = 12  # to tell a background from an anomaly
 _BANDWIDTH = 0.42  # of the mean spacing
 _FOCUS = 3.0  # how much closer the sites on a defect's edge lie than the rest, less one
+_SOUND_PRIOR = 0.02  # readings, so that the weight falls back to 1 far from any
 _PEAK = 0.55  # the share of suspect readings that draws the most sites
 
 
@@ -121,20 +122,12 @@ class Akm2d(BasePlanner):
         grid, count = self._gaps.grid, len(self.ledger.values)
         if count < _FEWEST_READINGS:
             return np.ones(grid.shape)
-        suspicion, cells = self._suspicion(), self._gaps.cells(self.ledger.points)
         spacing = (self.region.volume / count) ** (1 / grid.dim)
-        widths = _BANDWIDTH * spacing / np.array(grid.pitch[::-1])
-        suspect, total = (
-            gaussian_filter(
-                np.bincount(cells, each, grid.size).reshape(grid.shape),
-                widths,
-                mode="constant",
-                truncate=3,
-            )
-            for each in (suspicion, np.ones(count))
-        )
-        share = suspect / (total + 0.02 * count / grid.size)
-        return 1 + _FOCUS * np.maximum(1 - (share / _PEAK - 1) ** 2, 0) ** 2
+        widths = np.r_[1.0, _BANDWIDTH * spacing / np.array(grid.pitch[::-1])][-3:]
+        sums = np.zeros((2, *(1, *grid.shape)[-3:]))
+        _add_kernels(sums, self._gaps.cells(self.ledger.points), self._suspicion(), widths)
+        share = sums[0] / (sums[1] + _SOUND_PRIOR)
+        return np.asarray(1 + _FOCUS * np.maximum(1 - (share / _PEAK - 1) ** 2, 0) ** 2)
 
     def _suspicion(self) -> Floats:
         """From 0 to 1 for each reading. The sign that defects have shown gets the lower bar."""
@@ -145,3 +138,21 @@ class Akm2d(BasePlanner):
         high, low = (scores > 3).sum() + 0.5, (scores < -3).sum() + 0.5
         bars = -ndtri(self._false_alarm * np.array([high, low]) / (high + low))
         return np.asarray(expit(3 * (np.abs(scores) - np.where(scores > 0, *bars))))
+
+
+@njit(cache=True, nogil=True)
+def _add_kernels(sums: Floats, cells: Ints, suspicion: Floats, widths: Floats) -> None:
+    """Add a Gaussian round each cell to `sums[1]`, and that times its suspicion to `sums[0]`."""
+    _, layers, rows, columns = sums.shape
+    up, down, along = int(3.01 * widths[0]), int(3.01 * widths[1]), int(3.01 * widths[2])
+    profile = np.empty(min(along + 1, columns))
+    for i in range(len(profile)):
+        profile[i] = math.exp(-0.5 * (i / widths[2]) ** 2)
+    for at, cell in enumerate(cells):
+        z, y, x = cell // (rows * columns), cell // columns % rows, cell % columns
+        for k in range(max(z - up, 0), min(z + up + 1, layers)):
+            for j in range(max(y - down, 0), min(y + down + 1, rows)):
+                aside = math.exp(-0.5 * (((k - z) / widths[0]) ** 2 + ((j - y) / widths[1]) ** 2))
+                for i in range(max(x - along, 0), min(x + along + 1, columns)):
+                    sums[0, k, j, i] += aside * profile[abs(i - x)] * suspicion[at]
+                    sums[1, k, j, i] += aside * profile[abs(i - x)]

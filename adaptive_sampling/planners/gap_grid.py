@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 from scipy.ndimage import distance_transform_edt
 
-from adaptive_sampling.arrays import Floats, Ints
+from adaptive_sampling.arrays import Floats, GrowingArray, Ints
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.planners.ledger import Ledger
 
@@ -28,6 +28,7 @@ class GapGrid:
     def __init__(self, ledger: Ledger, units: Floats) -> None:
         self._ledger, self._units = ledger, units
         self._capacity = 0
+        self._unmarked = GrowingArray(ledger.region.dim)
 
     def make_room(self, count: int) -> None:
         """Have `grid` be fine enough for `count` more sites. Call this before `choose`."""
@@ -39,11 +40,8 @@ class GapGrid:
                 self._rebuild(grid)
 
     def mark(self, sites: Floats) -> None:
-        """Take account of sites that were not chosen here."""
-        if self._capacity:
-            cells = self.cells(sites)
-            cells = cells[self._gaps.ravel()[cells] > 0]
-            _narrow(self._gaps, self._pitch, cells, self._widest)
+        """Take account of sites that may not have been chosen here."""
+        self._unmarked.extend(sites)
 
     def cells(self, sites: Floats) -> Ints:
         """The flat index of the candidate nearest to each site."""
@@ -52,12 +50,16 @@ class GapGrid:
 
     def choose(self, count: int, weights: Floats) -> Floats:
         """Up to `count` sites, best first. `weights` are positive, with the shape of `grid`."""
+        told = self.cells(self._unmarked.rows)
+        _narrow(
+            self._gaps, self._pitch, told[self._gaps.ravel()[told] > 0], float(self._gaps.max())
+        )
+        self._unmarked = GrowingArray(self.grid.dim)
         spacing = (self._volume / (len(self._ledger) + count)) ** (1 / self.grid.dim)
         inland = np.minimum(_AT_A_WALL + self._to_wall / spacing, 1)
         # Rounded, so that equal scores stay equal whatever the units.
         scores = (inland * weights.reshape(inland.shape)).astype(np.float32)
         cells = _choose(self._gaps, self._pitch, scores, count)
-        self._widest = float(self._gaps.max())
         return self.grid.at(np.column_stack(np.unravel_index(cells, self.grid.shape)[::-1]))
 
     def _candidates(self) -> Grid:
@@ -85,7 +87,6 @@ class GapGrid:
         self._to_wall = (to_wall - pitch.min() / 2).clip(0).reshape(layers)
         self._pitch = np.r_[1.0, pitch][-3:]
         self._volume = float(max(inside.sum(), 1) * pitch.prod())
-        self._widest = float(self._gaps.max())
 
 
 def axis_counts(sides: Floats, size: float) -> Floats:

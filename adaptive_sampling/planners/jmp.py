@@ -87,7 +87,7 @@ class Jmp(BasePlanner):
         return min(size, left) if left > 0 else size
 
     def _hypercube(self, count: int) -> Floats:
-        """About `count` sites: those of a hypercube over the bounding box that are in the region."""
+        """About `count` sites: the region's share of a hypercube over the bounding box."""
         low, extent = self.region.low, self.region.high - self.region.low
         draws = min(round(max(count, 0) * extent.prod() / self.region.volume), 100 * max(count, 0))
         cube = qmc.LatinHypercube(self.region.dim, seed=self.rng).random(draws)

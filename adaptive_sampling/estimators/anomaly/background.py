@@ -1,24 +1,28 @@
-"""The smooth background under the anomalies, by robust kernel regression, and the noise about it."""
+"""The smooth background, by robust kernel regression, and the noise about it."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from adaptive_sampling.arrays import Floats, Ints
+from adaptive_sampling.arrays import Bools, Floats, Ints
 
 _LENGTHS = (1.4, 0.7, 0.35, 0.2)  # of the kernel, in the unit frame
 _NODES = np.linspace(0, 1, 14)
 _MOST_TERMS = 150
 _MOST_SAMPLES = 3000
-_HUBER, _BISQUARE = 1.345, 4.0  # in noise deviations
-_ROUNDS = 3
-_MARGIN = 4.0
-_FLOOR = 0.01
+_AMPLITUDE = 6.0  # the background's prior deviation, over the readings'
+_HUBER, _BISQUARE, _TRIM = 1.345, 4.0, 2.7  # in noise deviations
+_TRIMMED_DEVIATION = 0.9713  # of a unit normal that is cut off at _TRIM
+_STEP = 3.5  # deviations of the difference between neighbours
+_MARGIN = 4.0  # of log evidence, that a short kernel must win by
+_FLOOR = 0.01  # the least noise, over the readings' deviation: no background fits exactly
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,80 +38,105 @@ class Background:
         return self.level + _terms(points, self.length) @ self.coefficients
 
 
-def sample_areas(points: Floats) -> Floats:
-    """Roughly the share of the sampled area that each sample stands for."""
-    if len(points) < 5:
-        return np.full(len(points), 1 / len(points))
-    areas = (cKDTree(points).query(points, 5)[0][:, 1:] ** points.shape[1]).mean(axis=1)
+def neighbourhoods(tree: cKDTree) -> tuple[Ints, Floats]:
+    """Each sample's neighbours, itself first, and roughly its share of the sampled area."""
+    gaps, near = tree.query(tree.data, range(1, min(3 * tree.m, tree.n) + 1))
+    areas = (gaps[:, :5] ** tree.m).sum(axis=1)
     areas = np.minimum(areas, np.quantile(areas, 0.9)) + 1e-30
-    return np.asarray(areas / areas.sum())
+    return near, areas / areas.sum()
+
+
+def linked(near: Ints, links: Bools) -> Ints:
+    """Number the groups that `links`, one flag for each entry of `near`, join the samples into."""
+    starts = np.r_[0, links.sum(axis=1).cumsum()]
+    graph = csr_matrix((np.ones(starts[-1]), near[links], starts), shape=(len(near),) * 2)
+    return np.asarray(connected_components(graph, directed=False)[1])
 
 
 def fit_background(points: Floats, values: Floats) -> Background:
     """Fit ever shorter kernels, each starting from the last, while the evidence for them grows.
 
-    Samples count by the area they stand for, so a defect gains no weight by being sampled closely.
+    A kernel could bend to follow a large defect, above all at a wall. So samples that steps cut
+    off from most of the area are left out, however well they would fit.
     """
     if len(points) > _MOST_SAMPLES:
         some = np.random.default_rng(0).choice(len(points), _MOST_SAMPLES, replace=False)
         points, values = points[some], values[some]
-    areas = sample_areas(points)
-    weights = areas / (areas @ areas)  # they sum to the effective number of samples
-    level = float(np.median(values))
-    span = float(np.ptp(values)) or 1.0
+    near, areas = neighbourhoods(cKDTree(points))
+    level, span = float(np.median(values)), float(np.ptp(values)) or 1.0
     heights = (values - level) / span
-    spread = _deviation(heights, weights)
-    floor = max(_FLOOR * spread, _rounding(heights), 1e-6)
-    best, most, residuals = None, -math.inf, heights
+    spread = _deviation(heights, areas)
+    floor = max(_FLOOR * spread, _rounding(heights, near, areas), 1e-6)
+    level_links = np.ones(near.shape, dtype=bool)
+    fits: list[_Fit] = []
+    residuals = heights
     for length in _LENGTHS:
-        fit, evidence, residuals = _robust_fit(
-            points, heights, weights, length, residuals, 6 * max(spread, floor), floor
-        )
-        if best is not None and evidence < most + _MARGIN and length < 0.5:
+        steps = np.abs(residuals[near] - residuals[:, np.newaxis])
+        level_links &= steps < _STEP * max(_deviation(steps[:, -1], areas), floor)
+        group = linked(near, level_links)
+        shares = np.bincount(group, areas)
+        usable = shares[group] > 0.5 if shares.max() > 0.5 else np.ones(len(group), dtype=bool)
+        terms = _AMPLITUDE * max(spread, floor) * _terms(points, length)
+        fits.append(_Fit(terms, heights, floor))
+        fits[-1].settle(residuals, areas * usable, near)
+        residuals = fits[-1].residuals
+        evidence = [fit.evidence(areas * usable) for fit in fits]
+        if len(fits) > 2 and evidence[-1] < max(evidence[:-1]) + _MARGIN:
+            evidence.pop()
             break
-        if evidence > most:
-            best, most = fit, evidence
-    assert best is not None
-    return replace(
-        best, level=level, coefficients=span * best.coefficients, noise=span * best.noise
-    )
+    best = int(np.argmax(evidence))
+    coefficients = span * _AMPLITUDE * max(spread, floor) * fits[best].coefficients
+    return Background(_LENGTHS[best], level, coefficients, span * fits[best].noise)
 
 
-def _robust_fit(
-    points: Floats,
-    heights: Floats,
-    weights: Floats,
-    length: float,
-    residuals: Floats,
-    amplitude: float,
-    floor: float,
-) -> tuple[Background, float, Floats]:
-    """Reweighted ridge regression. Returns the fit, its log evidence and its residuals."""
-    terms = amplitude * _terms(points, length)
-    prior, count = np.eye(terms.shape[1]), weights.sum()
-    noise, inflation = max(_deviation(residuals, weights), floor), 1.0
-    for step in range(2 * _ROUNDS):
-        size = np.abs(residuals) / noise
-        if step < _ROUNDS:
-            trust = _HUBER / np.maximum(size, _HUBER)
-        else:
-            trust = np.maximum(1 - (size / _BISQUARE) ** 2, 0) ** 2
-        weighted = terms.T * (weights * trust / noise**2)
-        precision = weighted @ terms + prior
-        if step % _ROUNDS == 0:
-            freedom = len(prior) - np.trace(np.linalg.inv(precision))
-            inflation = math.sqrt(count / max(count - freedom, 1))
-        coefficients = np.linalg.solve(precision, weighted @ heights)
-        residuals = heights - terms @ coefficients
-        noise = max(inflation * _deviation(residuals, weights), floor)
-    core = np.abs(residuals) < 2.5 * noise
-    noise = max(
-        inflation * math.sqrt(np.average(residuals[core] ** 2, weights=weights[core])) / 0.955,
-        floor,
-    )
-    misfit = weights @ np.minimum((residuals / noise) ** 2, 9) + coefficients @ coefficients
-    evidence = -count * math.log(noise) - (misfit + np.linalg.slogdet(precision)[1]) / 2
-    return Background(length, 0.0, amplitude * coefficients, noise), evidence, residuals
+class _Fit:
+    """Reweighted ridge regression on `terms`, whose coefficients have a unit normal prior."""
+
+    def __init__(self, terms: Floats, heights: Floats, floor: float) -> None:
+        self._terms, self._heights, self._floor = terms, heights, floor
+
+    def settle(self, residuals: Floats, areas: Floats, near: Ints) -> None:
+        """Huber's loss, as in the paper; then the bisquare; then least squares on sound readings.
+
+        At first samples count by area, so that a defect gains no weight by being sampled closely.
+        That understates the noise, since a stray reading draws others to it and so loses area.
+        In the end, then, readings count alike, and it is the neighbours that rule one out.
+        """
+        weights = areas * areas.sum() / (areas @ areas)  # their sum is the effective count
+        self.residuals, self.noise = residuals, max(_deviation(residuals, areas), self._floor)
+        for step in range(5):
+            size = np.abs(self.residuals) / self.noise
+            if step < 2:
+                trust = _HUBER / np.maximum(size, _HUBER)
+            else:
+                trust = np.maximum(1 - (size / _BISQUARE) ** 2, 0) ** 2
+            inflation = self._solve(weights * trust)
+            self.noise = max(inflation * _deviation(self.residuals, areas), self._floor)
+        for _ in range(3):
+            scores = self.residuals / self.noise
+            doubts = (np.abs(scores) > _TRIM)[near[:, 1:]].sum(axis=1)
+            sound = (areas > 0) & (np.abs(scores) < _TRIM) & (doubts < 2)
+            if sound.any():
+                inflation = self._solve(sound.astype(np.float64)) / _TRIMMED_DEVIATION
+                deviation = math.sqrt(np.mean(self.residuals[sound] ** 2))
+                self.noise = max(inflation * deviation, self._floor)
+
+    def evidence(self, areas: Floats) -> float:
+        """The log marginal likelihood, with a bound on what an outlier costs."""
+        weights = areas * areas.sum() / (areas @ areas)
+        misfits = np.minimum((self.residuals / self.noise) ** 2, 9) + 2 * math.log(self.noise)
+        complexity = self.coefficients @ self.coefficients + np.linalg.slogdet(self._precision)[1]
+        return float(-(weights @ misfits + complexity) / 2)
+
+    def _solve(self, weights: Floats) -> float:
+        """Fit with these weights, and return how much the residuals understate the noise."""
+        weighted = self._terms.T * (weights / self.noise**2)
+        self._precision = weighted @ self._terms + np.eye(len(weighted))
+        covariance = np.linalg.inv(self._precision)
+        self.coefficients = covariance @ (weighted @ self._heights)
+        self.residuals = self._heights - self._terms @ self.coefficients
+        count, freedom = weights.sum(), len(covariance) - np.trace(covariance)
+        return math.sqrt(max(count, 1) / max(count - freedom, 1))
 
 
 def _deviation(residuals: Floats, weights: Floats) -> float:
@@ -118,10 +147,11 @@ def _deviation(residuals: Floats, weights: Floats) -> float:
     return float(sizes[order[running.searchsorted(0.500001 * running[-1])]] / 0.6745)
 
 
-def _rounding(heights: Floats) -> float:
-    """The noise that an instrument's last digit adds, judged by the closest distinct readings."""
-    steps = np.diff(np.unique(heights))
-    return float(steps.min() / 4) if len(steps) else 0.0
+def _rounding(heights: Floats, near: Ints, areas: Floats) -> float:
+    """The noise in an instrument's last digit, from its size and how often it flickers."""
+    digits = np.diff(np.unique(heights))
+    flicker = areas @ (heights != np.sort(heights[near])[:, near.shape[1] // 2])
+    return float(digits.min() * np.clip(math.sqrt(2 * flicker), 0.2, 0.5)) if len(digits) else 0.0
 
 
 def _terms(points: Floats, length: float) -> Floats:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from scipy.special import expit, ndtri
 
 from adaptive_sampling.arrays import Floats
-from adaptive_sampling.estimators.anomaly.background import sample_areas
+from adaptive_sampling.estimators.anomaly.background import linked, neighbourhoods
 
 _SUSPECT = 2.0  # noise deviations
 _LINK_COST = 2.0  # log likelihood that a cluster pays for its free choice of each further member
@@ -28,15 +26,11 @@ def memberships(tree: cKDTree, scores: Floats, false_alarm: float, least: float 
     """
     count, signs, heights = len(scores), np.sign(scores), np.abs(scores)
     suspect = heights > _SUSPECT
-    near = tree.query(tree.data[suspect], range(1, min(3 * tree.m, count) + 1))[1]
-    starts, ends = np.flatnonzero(suspect).repeat(near.shape[1]), near.ravel()
-    alike = signs[starts] == signs[ends]
-    starts, ends = starts[alike], ends[alike]
-    links = coo_matrix((suspect[ends], (starts, ends)), shape=(count, count)).tocsr()
-    links.eliminate_zeros()
-    cluster = connected_components(links, directed=False)[1]
+    near, areas = neighbourhoods(tree)
+    alike = suspect[:, np.newaxis] & (signs[near] == signs[:, np.newaxis])
+    cluster = linked(near, alike & suspect[near])
 
-    sizes, areas = np.bincount(cluster), np.bincount(cluster, sample_areas(tree.data))
+    sizes, areas = np.bincount(cluster), np.bincount(cluster, areas)
     ranked, last = heights[np.lexsort((heights, cluster))], sizes.cumsum() - 1
     evidence = np.bincount(cluster, scores**2 / 2 - _LINK_COST) + _LINK_COST
     needed = ndtri(false_alarm / (2 * count)) ** 2 / 2
@@ -48,7 +42,7 @@ def memberships(tree: cKDTree, scores: Floats, false_alarm: float, least: float 
 
     # Beside a strong defect, a reading that is barely suspect is far more likely to be sound.
     edges = np.maximum(_EDGE * ranked[last - sizes // 2], _SUSPECT)
-    kept = real[cluster[starts]]  # the links to the suspects, and to their weaker neighbours
+    starts, ranks = np.nonzero(alike & real[cluster, np.newaxis])  # weaker neighbours count too
     edge = np.full(count, np.inf)
-    np.minimum.at(edge, ends[kept], edges[cluster[starts[kept]]])
+    np.minimum.at(edge, near[starts, ranks], edges[cluster[starts]])
     return np.asarray(signs * np.isfinite(edge) * expit(4 * (heights / edge - 1)))

@@ -35,7 +35,7 @@ class Anomaly(BaseEstimator):
     Args:
         smallest_defect: The diameter of the smallest defect to report, in the region's units. By
             default any is reported, unless it rests on one or two readings hemmed in by sound ones.
-        false_alarm: The chance that noise alone gives a sound part a defect.
+        false_alarm: The largest chance to accept that noise alone gives a sound part a defect.
         model: How outlines are drawn: by `kriging`, or by the paper's `sparse` kernel regression.
     """
 
@@ -61,7 +61,10 @@ class Anomaly(BaseEstimator):
     def defects(self) -> list[Defect]:
         """The defects, largest first."""
         self._queries([])
-        grid = self._cells(min(max(200 * self._tree.n, 60_000), 1_000_000))
+        low, high = self.region.low, self.region.high
+        count = min(max(200 * self._tree.n, 60_000), 1_000_000)
+        pitch = np.array(Grid.spanning(low, high, count).pitch)
+        grid = Grid.over(low + pitch / 2, high, pitch)  # the centres of cells that tile the box
         points = grid.points()
         inside = self.region.contains(points)
         departures = np.zeros(grid.size)
@@ -81,11 +84,8 @@ class Anomaly(BaseEstimator):
             if side.any()
         }
         self._model: Kriged | Sparse
-        if self._sparse:
-            cells = self._cells(10_000).points()
-            gaps = self._tree.query(self.region.to_unit(cells[self.region.contains(cells)]))[0]
-            cleaned = scores * (members != 0)
-            self._model = Sparse(self._tree, cleaned, gaps.max(initial=1e-3), self._false_alarm)
+        if self._sparse and self._anomalous:
+            self._model = Sparse(self._tree, scores * (members != 0), self._false_alarm)
         else:
             self._model = Kriged(self._tree, members)
 
@@ -94,21 +94,14 @@ class Anomaly(BaseEstimator):
         return np.asarray(smooth + self._departures(points))
 
     def _departures(self, points: Floats) -> Floats:
-        """Zero outside the defects; inside, a weighted mean of the nearest anomalous residuals."""
+        """Zero outside defects. Inside, a median of near residuals, so no dropout sets a peak."""
         found = np.zeros(len(points))
         if self._anomalous and len(points):
             signs = np.concatenate([self._model.signs(chunk) for chunk in _chunks(points)])
             for sign, (tree, residuals) in self._anomalous.items():
-                gaps, near = tree.query(points[signs == sign], range(1, min(3, tree.n) + 1))
-                weights = (gaps + 1e-12) ** -4
-                found[signs == sign] = (weights * residuals[near]).sum(1) / weights.sum(1)
+                near = tree.query(points[signs == sign], range(1, min(3, tree.n) + 1))[1]
+                found[signs == sign] = np.median(residuals[near], axis=1)
         return found
-
-    def _cells(self, count: int) -> Grid:
-        """The centres of about `count` cells that tile the region's bounding box."""
-        low, high = self.region.low, self.region.high
-        pitch = np.array(Grid.spanning(low, high, count).pitch)
-        return Grid.over(low + pitch / 2, high, pitch)
 
 
 def _chunks(points: Floats) -> list[Floats]:

@@ -13,7 +13,8 @@ from adaptive_sampling.arrays import Floats, Ints
 _NEIGHBOURS = 20
 _LENGTH = 0.55  # of the Gaussian covariance, as a share of the distance to the last neighbour
 _NUGGET = 0.25
-_CUT = 0.47
+_CUT = 0.47  # under a half, as kriging draws towards zero
+_SURE = 0.95
 
 
 class Kriged:
@@ -27,14 +28,19 @@ class Kriged:
     def signs(self, points: Floats) -> Floats:
         """1 or -1 in a defect that reads high or low, and 0 elsewhere."""
         found = np.zeros(len(points))
-        closest = self._neighbours(points, self._tree.m + 1)
+        gaps, closest = self._neighbours(points, self._tree.m + 1)
         rows = np.flatnonzero(self._memberships[closest].any(axis=1))
-        near = self._neighbours(points[rows], _NEIGHBOURS)
+        near = self._neighbours(points[rows], _NEIGHBOURS)[1]
         found[rows] = _krige(self._tree.data, self._memberships, points[rows], near)
+        # A defect that one or two readings have hit would be smoothed away altogether.
+        nearest = self._memberships[closest[:, 0]]
+        beside = (np.abs(nearest) > _SURE) & (gaps[:, :1] < gaps[:, 1:] / 2).all(axis=1)
+        found[beside] = nearest[beside]
         return np.sign(found) * (np.abs(found) > _CUT)
 
-    def _neighbours(self, points: Floats, count: int) -> Ints:
-        return np.asarray(self._tree.query(points, range(1, min(count, self._tree.n) + 1))[1])
+    def _neighbours(self, points: Floats, count: int) -> tuple[Floats, Ints]:
+        gaps, near = self._tree.query(points, range(1, min(count, self._tree.n) + 1))
+        return gaps, near
 
 
 @njit(cache=True, nogil=True)

@@ -11,8 +11,9 @@ from scipy.special import ndtri
 
 from adaptive_sampling.arrays import Floats
 
-_REACH = 6.0  # bandwidths, beyond which the kernel is taken as zero
-_CUT = 0.005  # noise deviations
+_REACH = 4.0  # bandwidths, beyond which the kernel is taken as zero
+_BANDWIDTH = 0.6  # of the spacing
+_CUT = 0.35  # of the median residual at the kernels' centres
 _TOLERANCE = 1e-6
 _MOST_STEPS = 5000
 
@@ -20,21 +21,24 @@ _MOST_STEPS = 5000
 class Sparse:
     """Equation 5, on residuals in noise deviations.
 
-    The paper's rule for the bandwidth collapses when it is iterated; this is its authors' other
-    rule, a sixth of the largest gap between samples.
+    The paper ties the bandwidth to the gaps inside the estimate, and so it collapses when iterated;
+    here it follows the spacing of the anomalous readings. The paper's cut, 0.005 deviations, lies
+    far out on the kernels' tails and doubles a defect's area.
     """
 
-    def __init__(self, tree: cKDTree, scores: Floats, gap: float, false_alarm: float) -> None:
-        self._bandwidth = min(gap, 0.1) / 6
+    def __init__(self, tree: cKDTree, scores: Floats, false_alarm: float) -> None:
+        gaps = tree.query(tree.data[scores != 0], min(tree.m + 2, tree.n))[0]
+        self._bandwidth = _BANDWIDTH * float(np.median(gaps))
         kernel = self._kernel(tree, tree)
         row_norm = math.sqrt((kernel.data**2).sum() / tree.n)
         weights = lasso(kernel, scores, -2 * row_norm * ndtri(false_alarm))
         self._centres, self._weights = cKDTree(tree.data[weights != 0]), weights[weights != 0]
+        self._cut = _CUT * np.median(np.abs(scores[weights != 0])) if weights.any() else math.inf
 
     def signs(self, points: Floats) -> Floats:
         """1 or -1 in a defect that reads high or low, and 0 elsewhere."""
         found = self._kernel(cKDTree(points), self._centres) @ self._weights
-        return np.asarray(np.sign(found) * (np.abs(found) > _CUT))
+        return np.asarray(np.sign(found) * (np.abs(found) > self._cut))
 
     def _kernel(self, rows: cKDTree, columns: cKDTree) -> csr_matrix:
         pairs = rows.sparse_distance_matrix(
