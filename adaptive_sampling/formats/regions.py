@@ -137,8 +137,7 @@ def _region(areas: Sequence[Area], crs: str | None, frame: Frame | None, path: P
     first = areas[0]
     outlines = [part for area in areas for part in area.polygons]
     everything = [*outlines, *first.inclusions, *first.exclusions]
-    if (count := int(shapely.get_num_coordinates(everything).sum())) > limits.VERTICES.most:
-        limits.VERTICES.check(count, _called(first))
+    limits.VERTICES.check(shapely.get_num_coordinates(everything).sum(), _called(first))
     corners = shapely.get_coordinates(outlines)
     if not np.isfinite(corners).all():
         raise InputError(f"{_called(first)} has a corner that is not finite")
@@ -156,10 +155,10 @@ def _region(areas: Sequence[Area], crs: str | None, frame: Frame | None, path: P
 
     def local(shapes: Sequence[BaseGeometry], what: str) -> BaseGeometry:
         if source is None or frame is None:
-            return polygons.checked(list(shapes), what)
+            return _united(shapes, what)
         if own.geographic:
             shapes = list(shapely.transform(shapes, lambda p: _unwrapped(p, own.origin[0])))
-        whole = polygons.checked(list(shapes), what)  # a fault is named in the user's coordinates
+        whole = _united(shapes, what)  # a fault is named in the user's coordinates
         if own.geographic:
             whole = whole.segmentize(_LONGEST_EDGE)
         moved = shapely.transform(whole, lambda points: frame.from_crs(points, source))
@@ -186,6 +185,16 @@ def _within(
         _log.warning("%s is cut to the fence, which leaves out %.2g%% of it", what, 100 * lost)
     region = Region.from_polygon(inside, frame=frame)
     return region if fence.equals(wanted) else region.fenced(Region.from_polygon(fence))
+
+
+def _united(shapes: Sequence[BaseGeometry], what: str) -> BaseGeometry:
+    """Shapefiles allow a ring that touches itself, and it leaves no doubt about what is inside."""
+
+    def tidied(shape: BaseGeometry) -> BaseGeometry:
+        tidy = shape if shape.is_valid else shape.buffer(0)
+        return tidy if abs(tidy.area - shape.area) < 1e-9 * shape.area else shape
+
+    return polygons.checked([tidied(shape) for shape in shapes], what)
 
 
 def _unwrapped(points: Floats, centre: float) -> Floats:

@@ -141,7 +141,9 @@ class Table:
             _log.warning("%s:%d: skipped %s", self.path, line, what)
 
     def _is_footer(self, cells: list[str]) -> bool:
-        return is_remark(cells, self.numeric) or folded(cells[0]).rstrip(":") in _TOTALS
+        if folded(cells[0]).rstrip(":") in _TOTALS:
+            return True
+        return is_remark(cells, self.numeric) and not any(map(numerals.is_number, cells))
 
     def _check(self, line: int, cells: list[str]) -> None:
         """Refuse a row after which the cells may not be where the header says."""

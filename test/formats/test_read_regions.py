@@ -196,6 +196,11 @@ def test_bare_vertices_stay_as_they_are_unless_a_crs_is_given(read):
     assert read("a.geojson", square, crs="local").volume == 4
 
 
+def test_a_ring_that_only_touches_itself_keeps_its_hole(read):
+    text = "x,y\n0,0\n2,0\n1,1\n3,1\n2,0\n4,0\n4,4\n0,4\n"
+    assert read("a.csv", text).volume == 15
+
+
 class TestFences:
     pond = (8.547, 47.377)
 
@@ -263,6 +268,8 @@ BOW_TIE = [(8, 47), (8.002, 47.002), (8.002, 47), (8, 47.002)]
         ("a.waypoints", waypoints(*vertices(5001, FENCE)[:3]), ":3: .*declares 4 .* has 3"),
         ("a.csv", "x,y\n0,0\n1,0\n1,?\n0,1\n", ":4: 'y' is '?'"),
         ("a.csv", "x,y\n0,0\n1,0\n1,1\n0\n", ":5: the row has too few"),
+        ("a.csv", "x,y\n0,0\n1,0\n1,1\nO,1\n", ":5: 'x' is 'O'"),
+        ("a.csv", "x,y\n0,0\n4,4\n4,0\n0,1\n", ": the outline crosses itself"),
         ("a.txt", latlon(OUTER), ": its coordinates look like degrees"),
         ("a.shp", "<OGRVRTDataSource/>", ": its content is not that of a .shp"),
         ("a.dxf", "0", ": a region is not read from a .dxf file"),
