@@ -94,8 +94,8 @@ class Albatros(BasePlanner):
 
     def _extension(self, position: Floats) -> Floats | None:
         if self._initial is not None:
-            path, self._initial = self._initial, None
-            return path(self.ledger, next(iter(self._grids)), position)
+            order, self._initial = self._initial, None
+            return order(self.ledger, next(iter(self._grids)), position)
         here = rounded(self.region.to_unit(self.region.nearest(position)))
         taken = self.region.to_unit(self.ledger.taken)
         if not len(taken) and len(first := self._first_two(here[0])):
