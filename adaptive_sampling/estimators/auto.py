@@ -79,12 +79,7 @@ class Auto(BaseEstimator):
         estimate, spread = np.empty(len(queries)), np.empty(len(queries))
         for start in range(0, len(queries), _CHUNK):
             part = slice(start, start + _CHUNK)
-            corners, weights = self._mesh.locate(queries[part])
-            ghost = corners >= len(self._values)
-            corners = np.where(ghost, corners.min(axis=1, keepdims=True), corners)
-            beyond = (weights * ghost).sum(axis=1)
-            weights = np.where(ghost, 0, np.maximum(weights, 0) + 1e-12)
-            weights /= weights.sum(axis=1, keepdims=True)
+            corners, weights, beyond = self._mesh.surround(queries[part])
             estimate[part], spread[part] = (
                 _vote(self._values[corners], weights)
                 if self.labels

@@ -69,6 +69,14 @@ class Mesh:
             cells[lost] = self._beyond[cells[lost], weights[lost].argmin(axis=1)]
         return self.cells[cells], weights
 
+    def surround(self, queries: Floats) -> tuple[Ints, Floats, Floats]:
+        """As `locate`, with samples only; and the weight that ghosts had, 0 among the samples."""
+        corners, weights = self.locate(queries)
+        ghost = corners >= len(self.points)
+        kept = np.where(ghost, 0, np.maximum(weights, 0) + 1e-12)
+        corners = np.where(ghost, corners.min(axis=1, keepdims=True), corners)
+        return corners, kept / kept.sum(axis=1, keepdims=True), (weights * ghost).sum(axis=1)
+
     def nearest(self, queries: Floats, count: int) -> Ints:
         """The samples nearest to each query; one axis fewer if `count` is 1."""
         return np.asarray(self._tree.query(queries, count)[1], dtype=np.int64)

@@ -22,31 +22,36 @@ def gather(mesh: Mesh, centres: Ints, size: int) -> Ints:
 
     Unlike the nearest samples, these surround the centre even beside a dense cluster.
     """
-    return np.asarray(_gather(mesh.vertices[: len(mesh.points)], *mesh.links, centres, size))
+    windows, count = np.full((len(centres), size), -1), len(mesh.points)
+    windows[:, 0] = centres
+    _gather(mesh.vertices[:count], *mesh.links, windows, np.full(count, -1))
+    return windows
 
 
 @njit(cache=True, nogil=True)
-def _gather(points: Floats, first: Ints, linked: Ints, centres: Ints, size: int) -> Ints:
-    windows = np.full((len(centres), size), -1)
-    seen = np.full(len(points), -1)
+def _gather(points: Floats, first: Ints, linked: Ints, windows: Ints, seen: Ints) -> None:
     found, keys = np.empty(len(points), np.int64), np.empty(len(points))
-    for row, centre in enumerate(centres):
-        found[0], keys[0], seen[centre] = centre, -np.inf, row
-        done, count, ring = 0, 1, 0
-        while done < count < size:
-            inner, done, ring = done, count, ring + 1
-            for member in found[inner:done]:
-                for other in linked[first[member] : first[member + 1]]:
+    size = windows.shape[1]
+    for row in range(len(windows)):
+        centre = windows[row, 0]
+        found[0], seen[centre] = centre, row
+        done, count = 0, 1
+        while done < count and count < size:  # one ring at a time, each kept sorted by distance
+            inner, done = done, count
+            for member in range(inner, done):
+                for link in range(first[found[member]], first[found[member] + 1]):
+                    other = linked[link]
                     if other < len(points) and seen[other] != row:
-                        square = 0.0
+                        square, slot = 0.0, count
                         for axis in range(points.shape[1]):
                             square += (points[other, axis] - points[centre, axis]) ** 2
-                        found[count], keys[count], seen[other] = other, square + 1e3 * ring, row
+                        while slot > done and keys[slot - 1] > square:
+                            found[slot], keys[slot] = found[slot - 1], keys[slot - 1]
+                            slot -= 1
+                        found[slot], keys[slot], seen[other] = other, square, row
                         count += 1
         for slot in range(min(size, count)):
-            best = np.argmin(keys[:count])
-            windows[row, slot], keys[best] = found[best], np.inf
-    return windows
+            windows[row, slot] = found[slot]
 
 
 def frames(points: Floats, gradients: Floats, windows: Ints, eases: Floats) -> Floats:
@@ -65,7 +70,6 @@ def frames(points: Floats, gradients: Floats, windows: Ints, eases: Floats) -> F
     return np.ascontiguousarray(axes[:, np.newaxis] * (stretch / radii)[:, :, np.newaxis])
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def krige(
     points: Floats,
     values: Floats,
@@ -80,96 +84,131 @@ def krige(
 
     A row of `models` is the index of its frame, c, the nugget and the log of its prior. `noise` is
     the variance of a reading; the rest of a nugget is real detail, kept at the sample itself.
-    Returns each model's posterior and nugget variance in each window, and for each query the mean
-    and the variance.
+    Returns each model's evidence (1 for the best) and nugget variance in each window, and the mean
+    and variance at each query.
     """
-    count, size, dim = len(models), windows.shape[1], points.shape[1]
-    posterior, nuggets = np.zeros((len(windows), count)), np.zeros((len(windows), count))
-    means, variances = np.zeros(len(queries)), np.zeros(len(queries))
-    lags, factors = np.zeros((frame.shape[1], 3, size)), np.zeros((count, size, size))
-    duals, scales, bases = np.zeros((count, size)), np.zeros(count), np.zeros((count, size))
-    gamma, work, lag = np.empty(size), np.empty(size), np.zeros(3)
+    count, size = len(models), windows.shape[1]
+    evidence, scales = np.empty((2, len(windows), count))
+    results = np.zeros((2, len(queries)))
+    scratch = np.zeros((count, size + 3, size)), np.zeros((frame.shape[1], 3, size + 1))
+    sizes = (windows >= 0).sum(axis=1)
+    inputs = points, values, windows, sizes, frame, models, noise, first, queries
+    _krige(*inputs, *scratch, evidence, scales, results)
+    return evidence, scales * models[:, 2], results[0], results[1]
 
-    def to_lag(w: int, f: int, point: Floats) -> None:
-        for j in range(dim):
-            lag[j] = 0.0
-            for axis in range(dim):
-                lag[j] += (point[axis] - points[windows[w, 0], axis]) * frame[w, f, axis, j]
 
-    def variogram(m: int, n: int) -> None:
-        """From `lag` to the first n samples, into `gamma`."""
-        f, c, nugget = int(models[m, 0]), models[m, 1], models[m, 2]
-        for i in range(n):
-            square = (
-                (lags[f, 0, i] - lag[0]) ** 2
-                + (lags[f, 1, i] - lag[1]) ** 2
-                + (lags[f, 2, i] - lag[2]) ** 2
-            )
-            gamma[i] = np.sqrt(c * c + square) - c + nugget
+# The kernels allocate nothing and use no array expressions, which are slow to compile.
+_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
-    def whiten(m: int, n: int) -> float:
-        """Solve the Cholesky factor against `work[1:n]` in place; return the squared length."""
-        total = 0.0
-        for i in range(1, n):
-            rest = work[i]
-            for j in range(1, i):
-                rest -= factors[m, i, j] * work[j]
-            work[i] = rest * factors[m, i, i]  # the diagonal is stored inverted
-            total += work[i] ** 2
-        return total
 
+@_kernel
+def _krige(
+    points: Floats,
+    values: Floats,
+    windows: Ints,
+    sizes: Ints,
+    frame: Floats,
+    models: Floats,
+    noise: float,
+    first: Ints,
+    queries: Floats,
+    factors: Floats,
+    lags: Floats,
+    evidence: Floats,
+    scales: Floats,
+    results: Floats,
+) -> None:
+    size, home = windows.shape[1], np.int64(0)  # a literal 0 would compile its callee again
+    work, base, data = size, size + 1, size + 2  # the rows that follow a model's Cholesky factor
     for w in range(len(windows)):
-        window = windows[w]
-        n, level = int((window >= 0).sum()), values[window[0]]
+        n, centre = sizes[w], windows[w, 0]
         for f in range(frame.shape[1]):
             for i in range(n):
-                to_lag(w, f, points[window[i]])
-                for axis in range(dim):
-                    lags[f, axis, i] = lag[axis]
-        for m in range(count):
-            determinant = 0.0
+                _place(lags, f, i, points, windows[w, i], points, centre, frame, w)
+        best = -1e300
+        for m in range(len(models)):
+            f, c, nugget = int(models[m, 0]), models[m, 1], models[m, 2]
+            determinant, square = 0.0, 1e-16
             for i in range(1, n):
-                for axis in range(dim):
-                    lag[axis] = lags[int(models[m, 0]), axis, i]
-                variogram(m, i)
-                bases[m, i] = gamma[0]
+                factors[m, base, i] = _variogram(lags, f, i, home, c) + nugget
+                rest = 2 * factors[m, base, i]
+                rest -= _whiten(factors, m, i, i, lags, f, i, c, factors[m, base, i] - nugget)
+                pivot = np.sqrt(max(rest, 1e-12))
+                rise = values[windows[w, i]] - values[centre]
                 for j in range(1, i):
-                    work[j] = gamma[0] + bases[m, j] - gamma[j]
-                pivot = max(2 * gamma[0] - whiten(m, i), 1e-12)
-                for j in range(1, i):
-                    factors[m, i, j] = work[j]
-                factors[m, i, i] = 1 / np.sqrt(pivot)
+                    rise -= factors[m, i, j] * factors[m, data, j]
+                factors[m, i, i], factors[m, data, i] = 1 / pivot, rise / pivot
                 determinant += np.log(pivot)
-            for i in range(1, n):
-                work[i] = values[window[i]] - level
-            scales[m] = (whiten(m, n) + 1e-16) / max(n - 1, 1)
-            nuggets[w, m] = scales[m] * models[m, 2]
-            posterior[w, m] = models[m, 3] - 0.5 * ((n - 1) * np.log(scales[m]) + determinant)
-            for i in range(n - 1, 0, -1):
-                duals[m, i] = work[i] * factors[m, i, i]
-                for j in range(1, i):
-                    work[j] -= factors[m, i, j] * duals[m, i]
-        best, total, kept = posterior[w].max(), 0.0, 0.0
-        for m in range(count):
-            posterior[w, m] = np.exp(posterior[w, m] - best)
-            total += posterior[w, m]
-            kept += max(posterior[w, m] - _UNLIKELY, 0.0)
-        for m in range(count):
-            weight = (posterior[w, m] - _UNLIKELY) / kept
-            posterior[w, m] /= total
-            if weight <= 0:
-                continue
-            jitter = min(noise / scales[m], models[m, 2])
-            for q in range(first[w], first[w + 1]):
-                to_lag(w, int(models[m, 0]), queries[q])
-                variogram(m, n)
-                if abs(lag[0]) + abs(lag[1]) + abs(lag[2]) < 1e-6:
-                    gamma[0] = jitter
-                mean = 0.0
+                square += rise * rise / (pivot * pivot)
+            scales[w, m] = square / max(n - 1, 1)
+            evidence[w, m] = models[m, 3] - (n - 1) / 2 * np.log(scales[w, m]) - determinant
+            best = max(best, evidence[w, m])
+        total = 0.0
+        for m in range(len(models)):
+            evidence[w, m] = np.exp(evidence[w, m] - best)
+            total += max(evidence[w, m] - _UNLIKELY, 0.0)
+        for m in range(len(models)):
+            weight = (evidence[w, m] - _UNLIKELY) / total
+            f, c, nugget = int(models[m, 0]), models[m, 1], models[m, 2]
+            jitter = min(noise / scales[w, m], nugget)
+            for q in range(first[w], first[w + 1] if weight > 0 else 0):
+                _place(lags, f, size, queries, q, points, centre, frame, w)
+                to_centre = _variogram(lags, f, size, home, c)
+                on_it = _variogram(lags, f, size, home, 0.0) < 1e-6
+                to_centre += jitter if on_it else nugget
+                known = _whiten(factors, m, work, n, lags, f, size, c, to_centre - nugget)
+                mean = values[centre]
                 for i in range(1, n):
-                    work[i] = gamma[0] + bases[m, i] - gamma[i]
-                    mean += work[i] * duals[m, i]
-                means[q] += weight * (level + mean)
-                variance = max(2 * gamma[0] - jitter - whiten(m, n), 0.0)
-                variances[q] += weight * scales[m] * variance
-    return posterior, nuggets, means, variances
+                    mean += factors[m, work, i] * factors[m, data, i]
+                results[0, q] += weight * mean
+                results[1, q] += weight * scales[w, m] * max(2 * to_centre - jitter - known, 0.0)
+
+
+@_kernel
+def _place(
+    lags: Floats,
+    f: int,
+    slot: int,
+    places: Floats,
+    row: int,
+    points: Floats,
+    centre: int,
+    frame: Floats,
+    w: int,
+) -> None:
+    """Put the lag of `places[row]` from the window's centre in a slot."""
+    for j in range(points.shape[1]):
+        lag = 0.0
+        for axis in range(points.shape[1]):
+            lag += (places[row, axis] - points[centre, axis]) * frame[w, f, axis, j]
+        lags[f, j, slot] = lag
+
+
+@_kernel
+def _variogram(lags: Floats, f: int, i: int, j: int, c: float) -> float:
+    """Between two slots, without the nugget."""
+    square = c * c
+    for axis in range(3):
+        step = lags[f, axis, i] - lags[f, axis, j]
+        square += step * step
+    return float(np.sqrt(square) - c)
+
+
+@_kernel
+def _whiten(
+    factors: Floats, m: int, row: int, n: int, lags: Floats, f: int, slot: int, c: float, own: float
+) -> float:
+    """Fill `row` with the slot's covariances to samples 1..n-1, solved against the factor.
+
+    `own` is the slot's variogram to the centre, less the nugget. Returns the row's squared length.
+    """
+    total, base = 0.0, factors.shape[2] + 1
+    for i in range(1, n):
+        factors[m, row, i] = own + factors[m, base, i] - _variogram(lags, f, slot, i, c)
+    for i in range(1, n):
+        rest = factors[m, row, i]
+        for j in range(1, i):
+            rest -= factors[m, i, j] * factors[m, row, j]
+        factors[m, row, i] = rest = rest * factors[m, i, i]  # the diagonal is stored inverted
+        total += rest * rest
+    return total

@@ -48,7 +48,7 @@ def ranked(
 def _vertices(ledger: Ledger, labels: bool) -> tuple[Floats, Floats, Ints]:
     """Every taken site in the unit frame, its reading scaled to 0..1, and 1 where it failed.
 
-    Failed and pending sites borrow the nearest reading, which serves only to rank candidates.
+    Failed and pending sites borrow from the readings round them, only to rank candidates.
     """
     to_unit = ledger.region.to_unit
     points, values = to_unit(ledger.points), ledger.values
@@ -59,8 +59,11 @@ def _vertices(ledger: Ledger, labels: bool) -> tuple[Floats, Floats, Ints]:
         if not labels:
             values = (values - values.min()) / (np.ptp(values) or 1.0)
         if len(blank):
-            askew = 1e-7 * np.exp(-np.arange(ledger.region.dim))  # so that no two are equally near
-            borrowed = values[cKDTree(points).query(blank + askew)[1]]
+            corners, weights, _ = Mesh(points).surround(blank)
+            if labels:
+                borrowed = values[corners.min(axis=1)]
+            else:
+                borrowed = (values[corners] * weights).sum(axis=1)
     failed = np.zeros(len(values) + len(blank), dtype=np.int64)
     failed[len(values) : len(values) + len(ledger.failed)] = 1
     return np.vstack([points, blank]), np.r_[values, borrowed], failed

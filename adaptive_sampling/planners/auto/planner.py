@@ -21,7 +21,7 @@ _ASSUMED_BUDGET = 500
 _ASSUMED_TRAVEL_SHARE = 0.07  # keeps travel near twice a raster's
 _THRIFTIEST_PACE = 1.4  # travel over a raster's; any less costs too much error for each sample
 _COARSE_SHARE = 0.22  # of the budget, at that pace
-_COVER_SHARE = 1 / 12  # of all samples stay evenly spread, so no hot spot is missed for ever
+_COVER_SHARE = 1 / 8  # of all samples stay evenly spread, so no hot spot is missed for ever
 
 
 class Auto(BasePlanner):
@@ -66,7 +66,7 @@ class Auto(BasePlanner):
             budget = self.budget or _ASSUMED_BUDGET
             share = _COARSE_SHARE * max(self._thrift(), 0.5)
             self._cover = max(round(max(share * budget, min(budget / 2, 5**self.region.dim))), 1)
-        elif due >= 2 * self._cover:
+        elif due >= 1.5 * self._cover:
             self._cover = due
         else:
             return np.empty((0, self.region.dim))

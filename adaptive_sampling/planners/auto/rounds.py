@@ -21,7 +21,7 @@ _FOLLOW_UPS = 3  # sites that an urgent one is expected to call for
 
 
 def paced_size(region: Region, sites: Floats, taken: int, pace: float) -> int:
-    """The fewest of the ranked `sites` whose tour is at most `pace` times what they add to a raster.
+    """The fewest ranked `sites` whose tour is at most `pace` times what they add to a raster.
 
     Sites along an outline make a short tour, so they come in small rounds.
     """
@@ -57,7 +57,8 @@ def detours(region: Region, position: Floats, sites: Floats, size: int) -> Float
     order = tour_order(region, position, sites[:size])
     stops = np.vstack([position, sites[order]])
     added = np.empty(len(sites))
-    added[order] = _detour(stops[:-1], stops[1:], np.vstack([stops[2:], stops[-1]]))
+    added[order[:-1]] = _detour(stops[:-2], stops[1:-1], stops[2:])
+    added[order[-1]] = np.linalg.norm(stops[-1] - stops[-2])
     others = sites[size:]
     middles = (stops[:-1] + stops[1:]) / 2
     middles += 1e-7 * region.scale * np.random.default_rng(0).random(middles.shape)  # no ties

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from adaptive_sampling import Region, make_estimator
+from adaptive_sampling.estimators.covariance import CORRELATIONS
+
+SQUARE = Region.box([0, 0], [1, 1])
+POINTS, QUERIES = np.split(np.random.default_rng(0).random((3800, 2)), [800])
+both = pytest.mark.parametrize("name", ["auto", "kriging"])
+
+
+def waves(points):
+    return np.sin(7 * points[:, 0]) * np.cos(5 * points[:, 1])
+
+
+def cliff(points):
+    return 1.0 * (points[:, 1] > 0.3 + 0.4 * points[:, 0] ** 2)
+
+
+def errors(name, field, noise=0.0):
+    values = field(POINTS) + np.random.default_rng(1).normal(0, noise, len(POINTS))
+    return np.abs(
+        make_estimator(name, SQUARE).fit(POINTS, values).predict(QUERIES) - field(QUERIES)
+    )
+
+
+@both
+def test_a_smooth_field_is_far_closer_than_by_linear_interpolation(name):
+    assert errors(name, waves).mean() < 0.1 * errors("linear", waves).mean()
+
+
+@both
+def test_noise_is_smoothed(name):
+    assert errors(name, waves, 0.1).mean() < 0.7 * errors("linear", waves, 0.1).mean()
+
+
+def test_a_step_is_sharper_than_by_nearest_and_does_not_ring():
+    assert errors("auto", cliff).mean() < errors("nearest", cliff).mean()
+    found = make_estimator("auto", SQUARE).fit(POINTS, cliff(POINTS)).predict(QUERIES)
+    assert -0.01 < found.min() < found.max() < 1.01
+
+
+def test_one_map_is_smooth_in_one_part_and_sharp_in_another():
+    def mixed(points):
+        return np.where(points[:, 0] < 0.5, waves(points), 3 * cliff(points))
+
+    left, right = QUERIES[:, 0] < 0.35, QUERIES[:, 0] > 0.65
+    auto, linear = errors("auto", mixed), errors("linear", mixed)
+    assert auto[left].mean() < 0.3 * linear[left].mean()
+    assert auto[right].mean() < 0.8 * linear[right].mean()
+
+
+def test_the_noise_is_found_and_a_step_is_not_taken_for_it():
+    noise = np.random.default_rng(1).normal(0, 0.05, len(POINTS))
+    estimator = make_estimator("auto", SQUARE)
+    assert estimator.fit(POINTS, cliff(POINTS) + noise).noise == pytest.approx(0.05, rel=0.35)
+    assert estimator.fit(POINTS, cliff(POINTS)).predict(POINTS) == pytest.approx(
+        cliff(POINTS), abs=1e-3
+    )
+
+
+def random_field(points, model):
+    covariance = 4 * CORRELATIONS[model](cdist(points, points) / 0.2) + 1e-8 * np.eye(len(points))
+    return np.linalg.cholesky(covariance) @ np.random.default_rng(2).normal(size=len(points))
+
+
+@both
+def test_about_95_percent_of_errors_are_within_two_deviations(name):
+    truth = random_field(POINTS, "exponential")
+    estimator = make_estimator(name, SQUARE).fit(POINTS[:400], truth[:400])
+    misses = np.abs(estimator.predict(POINTS[400:]) - truth[400:])
+    assert 0.85 < (misses < 2 * estimator.uncertainty(POINTS[400:])).mean() < 0.99
+
+
+@both
+def test_uncertainty_grows_away_from_the_samples(name):
+    points = POINTS[:200] * [0.5, 1]
+    estimator = make_estimator(name, SQUARE).fit(points, random_field(points, "exponential"))
+    among, beyond = (estimator.uncertainty(QUERIES * [0.3, 1] + [x, 0]).mean() for x in (0.1, 0.7))
+    assert beyond > 1.5 * among
+
+
+def test_kriging_recovers_the_covariance():
+    points = POINTS[:240]
+    values = random_field(points, "gaussian") + np.random.default_rng(3).normal(0, 0.2, 240)
+    fit = make_estimator("kriging", SQUARE).fit(points, values).covariance
+    assert fit.model == "gaussian"
+    assert fit.reach == pytest.approx(0.2, rel=0.2)
+    assert fit.sill * fit.nugget * np.ptp(values) ** 2 == pytest.approx(0.04, rel=0.4)
+
+
+def test_kriging_agrees_with_pykrige_given_the_same_covariance():
+    pykrige = pytest.importorskip("pykrige")
+    points, queries = POINTS[:60], QUERIES[:40]
+    values = random_field(points, "spherical")
+    ours = make_estimator("kriging", SQUARE, model="spherical", neighbours=60).fit(points, values)
+    fit = ours.covariance
+    sill = fit.sill * np.ptp(values) ** 2
+    parameters = {"psill": sill, "range": fit.reach, "nugget": sill * fit.nugget}
+    theirs = pykrige.OrdinaryKriging(*points.T, values, "spherical", parameters)
+    mean, variance = (np.asarray(a) for a in theirs.execute("points", *queries.T))
+    assert ours.predict(queries) == pytest.approx(mean, abs=1e-6)
+    assert ours.uncertainty(queries) ** 2 == pytest.approx(variance - sill * fit.nugget, abs=1e-6)
+
+
+def test_a_label_is_doubted_only_near_a_border():
+    estimator = make_estimator("auto", SQUARE, labels=True).fit(POINTS, cliff(POINTS))
+    doubt = estimator.uncertainty(QUERIES)
+    assert (doubt > 1e-9).mean() < 0.1
+    assert doubt[estimator.predict(QUERIES) != cliff(QUERIES)].mean() > 0.2
