@@ -18,9 +18,9 @@ _RIDGE = 0.003  # holds down a slope that the neighbours, all in a line, say not
 def flag_by_neighbours(readings: Floats, limits: Floats, distances: Floats, count: int) -> Bools:
     """Flag the readings (rows, sensors) that are further than `limits` from their neighbours' mean.
 
-    Readings are deviations from the prior mean. The paper tests all sensors at once, so a fault
-    also condemns the good sensors beside it. Here the wildest of the failing readings is flagged
-    and leaves the neighbourhoods, until none fails.
+    Readings are deviations from each sensor's usual level. The paper tests all sensors at once, so
+    a fault also condemns the good sensors beside it. Here the wildest of the failing readings is
+    flagged and leaves the neighbourhoods, until none fails.
     """
     order = np.argsort(distances, axis=1, kind="stable")
     return np.asarray(_flag(readings, limits, order, _weights(distances), count))

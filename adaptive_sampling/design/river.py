@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,10 @@ from scipy.spatial import cKDTree
 
 from adaptive_sampling.arrays import Bools, Floats, Ints
 from adaptive_sampling.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+_NEAR_MISS = 100  # snapping distances
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,19 +140,34 @@ def _tree(lines: NDArray[np.object_], names: Sequence[str]) -> nx.DiGraph:
     _refuse_loops(flow, names)
     for part in nx.weakly_connected_components(flow):
         _refuse_reversals(flow.subgraph(part), names)
+    _check_loose_ends(lines, names, ends, nodes, snap)
     tree = nx.DiGraph()
     tree.add_nodes_from(range(len(lines)))
     for segment, bottom in enumerate(nodes[:, 1].tolist()):
         tree.add_edges_from((below, segment) for *_, below in flow.out_edges(bottom, keys=True))
-    outlets = np.flatnonzero([flow.out_degree(bottom) == 0 for bottom in nodes[:, 1].tolist()])
-    mouths = shapely.points(ends[outlets, 1])
-    for mouth, other in shapely.STRtree(lines).query(mouths, "dwithin", snap).T:
-        if nodes[outlets[mouth], 1] not in nodes[other]:
+    return tree
+
+
+def _check_loose_ends(
+    lines: NDArray[np.object_], names: Sequence[str], ends: Floats, nodes: Ints, snap: float
+) -> None:
+    """A line that should join another but does not would pass for a separate river."""
+    segments, sides = np.nonzero(np.bincount(nodes.ravel())[nodes] == 1)
+    tips = shapely.points(ends[segments, sides])
+    for tip, other in shapely.STRtree(lines).query(tips, "dwithin", _NEAR_MISS * snap).T:
+        segment, gap = segments[tip], tips[tip].distance(lines[other])
+        if np.isin(nodes[segment], nodes[other]).any():
+            continue
+        if gap <= snap:
             raise InputError(
-                f"{names[outlets[mouth]]} ends in the middle of {names[other]}; "
+                f"{names[segment]} ends in the middle of {names[other]}; "
                 "split that line at the junction"
             )
-    return tree
+        if sides[tip] == 1:
+            _log.warning(
+                "%s stops %.3g short of %s, so it is taken for an outlet",
+                *(names[segment], gap, names[other]),
+            )
 
 
 def _refuse_loops(flow: nx.MultiDiGraph, names: Sequence[str]) -> None:

@@ -23,7 +23,9 @@ from adaptive_sampling.design.neighbours import flag_by_neighbours
 from adaptive_sampling.design.oddstream import flag_windows
 from adaptive_sampling.design.priors import quantiles
 from adaptive_sampling.design.river import River
+from adaptive_sampling.errors import InputError
 
+_VAGUEST = 1000
 _TRAINING = 100  # clean readings that give a sensor's standard deviation
 _TRAINING_SETS = 128  # shared among the draws
 
@@ -63,6 +65,11 @@ class Simulation:
         self._means = np.array([model.mean, *(term.mean for term in model.covariates)])
         self._sds = np.array([model.sd, *(term.sd for term in model.covariates)])
         self._target_terms = self._terms(targets) * self._sds
+        if np.abs(self._target_terms).max() > _VAGUEST * math.sqrt(self._covariance.variance.min()):
+            raise InputError(
+                f"an 'sd' lets the trend vary over {_VAGUEST} times more than the rest of the "
+                "field, which cannot be computed accurately; make it smaller"
+            )
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         """At least `count` draws, as many in each stratum."""
@@ -124,20 +131,20 @@ class Simulation:
     def _flag(
         self, sites: Sites, within: Floats, readings: Floats, trend: Floats, draws: Draws
     ) -> Bools:
-        """A flag for each sensor in each window."""
-        terms, shape = self._terms(sites), readings.shape
+        """A flag for each sensor in each window. Training shows each one its own trend."""
+        shape = readings.shape
         if self.detector.name == "oddstream":
-            mean = terms @ self._means
+            mean = self._terms(sites) @ self._means
             clean = _times(draws.training, np.linalg.cholesky(within).swapaxes(1, 2)) + trend + mean
             clean = clean.reshape(-1, self._window, self.sensors)
             windows = (readings + mean).reshape(len(clean), -1, *clean.shape[1:])
             return flag_windows(clean, windows).reshape(*shape[:2], -1, self.sensors)
         if self.detector.name == "none":
             return np.zeros(shape, dtype=np.bool_)
-        spread = np.sqrt(self._covariance.variance.mean() + ((terms * self._sds) ** 2).sum(axis=1))
+        spread = math.sqrt(self._covariance.variance.mean())
         limits = np.repeat(self.detector.threshold * spread * draws.training, shape[2], axis=2)
         return flag_by_neighbours(
-            readings.reshape(-1, self.sensors),
+            (readings - trend).reshape(-1, self.sensors),
             limits.reshape(-1, self.sensors),
             cdist(sites.points, sites.points),
             self.detector.neighbours,

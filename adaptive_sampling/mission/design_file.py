@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from adaptive_sampling.design.domains import Domain, Listed
 from adaptive_sampling.design.faults import Detector, Faults
@@ -18,7 +18,7 @@ from adaptive_sampling.errors import InputError
 from adaptive_sampling.formats.settings import read_settings
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.mission.region import RegionSection, build_region
-from adaptive_sampling.options import Count, OptionError, located, read_options
+from adaptive_sampling.options import Count, Limit, OptionError, located, read_options
 
 _MOST_TARGETS = 2000  # each stratum keeps two dense matrices of this order
 _MOST_VALUES = 1e8  # in one set of draws: 800 MB
@@ -42,7 +42,7 @@ class DesignFile:
         search: What to look for, and how hard.
     """
 
-    sensors: Count
+    sensors: Annotated[Count, Limit("maximum", 500)]
     region: RegionSection | None = None
     river: RiverSection | None = None
     candidates: Count | Path | None = None
@@ -93,9 +93,10 @@ def build_problem(settings: Mapping[str, Any], base: Path | None = None) -> Prob
         _check_size(file, wanted if isinstance(wanted, int) else 0)
         targets = ground.sites(wanted)
         _check_size(file, len(targets))
-    simulation = Simulation(
-        file.model, file.faults, file.detector, targets, file.sensors, ground.river
-    )
+    with located("model"):
+        simulation = Simulation(
+            file.model, file.faults, file.detector, targets, file.sensors, ground.river
+        )
     return Problem(ground, domain, simulation, file.search)
 
 

@@ -128,6 +128,7 @@ def test_sensors_keep_to_where_a_covariates_field_has_values(tmp_path):
         ({"model": {"tail_up": {"range": 1}, "autocorrelation": 1}}, {}, "less than 1"),
         ({"detector": {"name": "oddstream"}}, {}, "at least 20 'steps'"),
         ({"search": {"detection": "mcc"}}, {}, "MCC needs 'faults'"),
+        ({"model": {"tail_up": {"range": 1}, "sd": 1e6}}, {}, "make it smaller"),
         ({"targets": 10**9}, {}, "too many"),
         ({"sensor": 3}, {}, "did you mean 'sensors'"),
     ],

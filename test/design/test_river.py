@@ -92,6 +92,11 @@ def test_a_broken_network_is_refused_with_the_segments_at_fault(segments, cause)
         river_of(segments)
 
 
+def test_a_tributary_that_just_misses_its_junction_is_pointed_out(caplog):
+    river_of({**FORK, "right": ([(3, 14), (0.005, 10)], 2)})
+    assert "right stops 0.005 short of stem" in caplog.text
+
+
 def test_middle_fork_has_the_distances_and_the_leave_one_out_error_of_ssn2(data):
     pytest.importorskip("pyogrio")
     folder = data / "rivers"

@@ -63,6 +63,11 @@ def test_flagged_readings_are_left_out_and_not_set_to_zero():
     assert estimates(found, DUAL)["mcc"].value > 0.999
 
 
+def test_an_unknown_level_does_not_blind_the_neighbour_detector():
+    problem = problem_with({"sd": 100}, faults={"rate": 0.1, "mean": 20, "sd": 0})
+    assert estimates(outcomes(problem, count=300), DUAL)["mcc"].value > 0.95
+
+
 def test_the_field_has_the_autocorrelation_asked_for():
     simulation = problem_with({"steps": 3, "autocorrelation": 0.6}).simulation
     field = simulation.draw(2000, np.random.default_rng(0)).field
