@@ -11,7 +11,7 @@ import numpy as np
 
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.gantry import HOMING_SECONDS, Gantry, describe
-from adaptive_sampling.drivers.waiting import pause, polling
+from adaptive_sampling.drivers.waiting import pause, polling, until
 from adaptive_sampling.errors import DriverFault
 
 _log = logging.getLogger(__name__)
@@ -152,7 +152,7 @@ class Grbl(Gantry):
             self._port.write(b"!")
             self._await_rest()
         self._port.write(_RESET)
-        if not any(_BANNER.search(self._port.line(strict=False)) for _ in polling(self._timeout)):
+        if not until(lambda: _BANNER.search(self._port.line(strict=False)), self._timeout):
             raise self._silent()
         self._offset_mm = None
         if not np.allclose(self._work_offset(), offset) and self._state == "Idle":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Event
 
@@ -26,6 +26,11 @@ def polling(seconds: float, cancel: Event | None = None, gap: float = 0.0) -> It
         if late:
             return
         pause(gap, cancel)
+
+
+def until(ready: Callable[[], object], seconds: float, gap: float = 0.0) -> bool:
+    """Say whether `ready` came true in time."""
+    return any(ready() for _ in polling(seconds, gap=gap))
 
 
 def pause(seconds: float, cancel: Event | None) -> None:

@@ -89,16 +89,15 @@ class Spectra:
         for line in lines - 1:
             near = np.arange(max(line - 1, 0), min(line + 2, len(hold)))  # a line may wander
             strength = net[:, near].max(axis=1)
-            for site in _summits(strength, self._neighbours):
-                if strength[site] >= threshold:
-                    peak = near[net[site, near].argmax()]
-                    spot = HotSpot(
-                        float(self.frequencies[peak]),
-                        float(self.levels[site, peak]),
-                        tuple(self.points[site].tolist()),
-                        float(strength[site] - strength.min()),
-                    )
-                    spots.append(spot)
+            for site in _summits(strength, self._neighbours, threshold):
+                peak = near[net[site, near].argmax()]
+                spot = HotSpot(
+                    float(self.frequencies[peak]),
+                    float(self.levels[site, peak]),
+                    tuple(self.points[site].tolist()),
+                    float(strength[site] - strength.min()),
+                )
+                spots.append(spot)
         return sorted(spots, key=lambda spot: -spot.level)
 
     @cached_property
@@ -130,12 +129,12 @@ def _alike(one: SensorInfo, other: SensorInfo) -> bool:
     return all(np.array_equal(getattr(one, key), getattr(other, key)) for key in keys)
 
 
-def _summits(heights: Floats, neighbours: list[list[int]]) -> list[int]:
-    """The highest site, and each other from which every way to a higher one dips by PROMINENCE.
+def _summits(heights: Floats, neighbours: list[list[int]], lowest: float) -> list[int]:
+    """The sites of at least `lowest` from which every way to a higher one dips by PROMINENCE.
 
     Sites are taken from the top down. Where two hills meet, the lower one's prominence is known.
     """
-    order = np.argsort(-heights, kind="stable").tolist()
+    order = np.argsort(-heights, kind="stable")[: (heights > lowest - PROMINENCE).sum()].tolist()
     uphill: dict[int, int] = {}
 
     def summit(site: int) -> int:
@@ -144,7 +143,7 @@ def _summits(heights: Floats, neighbours: list[list[int]]) -> list[int]:
             site = uphill[site]
         return site
 
-    found = order[:1]
+    found = []
     for site in order:
         hills = {summit(other) for other in neighbours[site] if other in uphill}
         uphill[site] = top = max(hills, key=lambda hill: (heights[hill], -hill), default=site)
@@ -152,4 +151,5 @@ def _summits(heights: Floats, neighbours: list[list[int]]) -> list[int]:
             uphill[hill] = top
             if heights[hill] - heights[site] >= PROMINENCE:
                 found.append(hill)
-    return found
+    found += [site for site in order if uphill[site] == site]
+    return [site for site in found if heights[site] >= lowest]

@@ -1,7 +1,6 @@
 """The `scpi` sensor over a real VISA socket, and `tinysa` over a real pty."""
 
 import time
-from contextlib import ExitStack, closing
 from threading import Event, Timer
 
 import numpy as np
@@ -13,12 +12,6 @@ from adaptive_sampling import registry
 from adaptive_sampling.errors import Cancelled, DriverFault, InputError, ReadingFailed
 
 HERE = np.zeros(2)
-
-
-@pytest.fixture
-def keep():
-    with ExitStack() as stack:
-        yield lambda thing: stack.enter_context(closing(thing))
 
 
 @pytest.fixture
@@ -55,9 +48,9 @@ def test_the_sweep_time_is_waited_out_even_if_the_firmware_says_done_at_once(
     keep, connect, tmp_path
 ):
     analyser = keep(FakeScpi("rigol"))
-    analyser.sweep_time = 0.1
+    analyser.sweep_time = 0.8
     (tmp_path / "mine.yaml").write_text("extends: rigol\ndone: '*OPC?'\nbusy_mask: 0\n")
-    analyser.overrun = -0.05  # for the command's way there
+    analyser.overrun = -0.6  # for the command's way there
     sensor, _ = connect(analyser.section(profile=tmp_path / "mine.yaml"))
     analyser.scene = lambda sweep: carrier(sweep, level=-1)
     assert read(sensor).value == -1

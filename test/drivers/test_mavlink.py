@@ -1,18 +1,19 @@
 """What `mavlink` does beyond the mover contract, on loopback."""
 
-import json
 import math
 import time
-from contextlib import ExitStack, closing
 from threading import Event, Timer
 
 import numpy as np
 import pytest
 import shapely
+from pymavlink.dialects.v10 import common as mavlink1
+from pymavlink.dialects.v20 import ardupilotmega
 from pymavlink.dialects.v20 import common as mav
 from pyproj import Geod
 from stand_ins.machines.multicopter import MODES, ORIGIN, Multicopter, PointMass, mover_section
-from stand_ins.missions import eventually, rows, write_mission
+from stand_ins.machines.terminal import NOISE, Radio
+from stand_ins.missions import eventually
 
 from adaptive_sampling import Region, registry
 from adaptive_sampling.drivers.mavlink.autopilots import AUTOPILOTS
@@ -23,12 +24,6 @@ from adaptive_sampling.geometry.frame import Frame
 YARD = Region.box([0, 0], [20, 20])
 ARM, SET_MODE = mav.MAV_CMD_COMPONENT_ARM_DISARM, mav.MAV_CMD_DO_SET_MODE
 both = pytest.mark.parametrize("kind", MODES)
-
-
-@pytest.fixture
-def keep():
-    with ExitStack() as stack:
-        yield lambda thing: stack.enter_context(closing(thing))
 
 
 @pytest.fixture
@@ -177,7 +172,10 @@ def test_a_leg_beyond_the_limits_is_refused(options, cause, keep, connect):
 def test_a_pilot_who_takes_over_is_never_fought(kind, aloft):
     vehicle, mover = aloft(kind)
     commands = len(vehicle.commands)
+    vehicle.silenced.add("heartbeat")
+    time.sleep(0.4)
     vehicle.switch("pilot")
+    Timer(0.2, vehicle.silenced.clear).start()
     with pytest.raises(DriverFault, match="took over"):
         mover.end(Event())  # before any heartbeat has shown it
     vehicle.battery = 5
@@ -226,6 +224,41 @@ def test_closing_leaves_the_vehicle_in_a_mode_that_needs_no_setpoints(kind, mode
     vehicle, mover = aloft(kind)
     mover.close()
     assert (vehicle.mode, vehicle.armed) == (mode, True)
+
+
+def test_on_a_serial_port_noise_is_weeded_out_and_unplugging_is_named(keep, connect, tmp_path):
+    vehicle = keep(Multicopter("ardupilot"))
+    radio = keep(Radio(tmp_path / "tty", int(vehicle.url.rpartition(":")[2])))
+    vehicle.url = str(radio.port)
+    mover = connect(vehicle)
+    mover.begin(Event())
+    vehicle.when_moving = lambda: radio.say(NOISE * 9)
+    assert go(mover, (4, 0)) == pytest.approx([4, 0], abs=0.2)
+    vehicle.when_moving = radio.unplug
+    with pytest.raises(DriverFault, match=r"lost the link .*tty"):
+        go(mover, (20, 20))
+    eventually(lambda: vehicle.speed < 0.1)
+    assert vehicle.body.at[1] < 15
+
+
+def test_traffic_that_is_not_the_autopilot_s_or_not_for_us_is_ignored(keep, connect):
+    def chatter():
+        for source in ((1, 191), (255, 190)):  # MAVROS, and a ground station
+            mav.MAVLink(vehicle, *source).heartbeat_send(18, mav.MAV_AUTOPILOT_INVALID, 0, 9, 4)
+        other = mav.MAVLink(vehicle, 2, 1)
+        other.heartbeat_send(2, 3, 129, 6, 4)
+        other.local_position_ned_send(0, 99, 99, 99, 0, 0, 0)
+        ours = ardupilotmega.MAVLink(vehicle, 1, 1)
+        ours.meminfo_send(0, 0)  # a message of ArduPilot's own
+        ours.command_ack_send(ARM, mav.MAV_RESULT_DENIED, 0, 0, 1, 191)
+        mavlink1.MAVLink(vehicle, 1, 1).command_ack_send(mav.MAV_CMD_DO_SET_SERVO, 0)
+
+    vehicle = keep(Multicopter("ardupilot"))
+    vehicle.chatter = chatter
+    vehicle.deaf_to.append(ARM)
+    mover = connect(vehicle, component=192)
+    mover.begin(Event())
+    assert go(mover, (2, 0)) == pytest.approx([2, 0], abs=0.2)
 
 
 def test_a_moved_origin_ends_the_run(aloft):
@@ -279,62 +312,11 @@ def test_the_setpoint_keeps_to_the_speed_and_waits_at_corners_and_for_the_vehicl
     stuck = Course(corners, 5, 0.5)
     assert [stuck.lead(corners[0], 0.1)[0] for _ in range(99)][-1] == pytest.approx(10.5)
     course, vehicle, trail = Course(corners, 5, 0.5), corners[0], []
-    while not course.is_flown(vehicle):
+    while not course.is_flown(vehicle) and len(trail) < 999:
         vehicle = vehicle + 0.1 * (course.lead(vehicle, 0.1) - vehicle)  # it lags by a second
         trail.append(vehicle[:2])
     speeds = np.linalg.norm(np.diff(trail, axis=0), axis=1) / 0.1
+    assert course.is_flown(vehicle)
     assert speeds.max() <= 5
     assert speeds[np.argmax(np.array(trail)[:, 0] > 15)] > 4.5
     assert shapely.distance(shapely.points(trail), shapely.LineString(corners)).max() < 0.5
-
-
-def test_mavsdk_s_vehicle_side_is_armed_flown_and_sent_home(keep, connect):
-    pytest.importorskip("mavsdk")
-    from stand_ins.machines.mavsdk_vehicle import MavsdkVehicle
-
-    vehicle = keep(MavsdkVehicle())
-    mover = connect(vehicle, autopilot="px4", timeout=5)
-    assert "battery 80%" in mover.description
-    mover.begin(Event())
-    assert go(mover, (3, 1)) == pytest.approx([3, 1], abs=0.2)
-    assert vehicle.body.at == pytest.approx([3, 1, 2], abs=0.2)
-    assert [(asked.arm, asked.force) for asked in vehicle.armings] == [(True, False)]
-    assert {setpoint["type_mask"] for setpoint in vehicle.setpoints} == {3576}
-    mover.end(Event())
-    assert vehicle.modes == ["OFFBOARD", "RETURN_TO_LAUNCH"]
-
-
-def test_a_take_over_on_mavsdk_s_vehicle_side_is_noticed(keep, connect):
-    pytest.importorskip("mavsdk")
-    from stand_ins.machines.mavsdk_vehicle import MavsdkVehicle
-
-    vehicle = keep(MavsdkVehicle())
-    mover = connect(vehicle, autopilot="px4", timeout=5)
-    mover.begin(Event())
-    vehicle.take_over()
-    with pytest.raises(DriverFault, match="took over, in the mode POSCTL"):
-        go(mover, (20, 20))
-    mover.close()
-    assert vehicle.modes == ["OFFBOARD", "POSCTL"]
-
-
-def test_a_whole_survey_is_flown_on_rotorpy_s_dynamics(keep, cli, tmp_path):
-    pytest.importorskip("rotorpy")
-    from stand_ins.machines.quadrotor import Quadrotor
-
-    vehicle = keep(Multicopter("px4", body=Quadrotor))
-    robot = {
-        "mover": mover_section(vehicle.url, speed=3, settle=0.2, timeout=5),
-        "sensor": {"name": "sim", "field": "hills.npy", "extent": "region"},
-    }
-    sections = {"region": {"box": [[1, 1], [6, 5]]}, "stop": {"samples": 6}}
-    mission = write_mission(tmp_path, robots=[robot], planner="auto", **sections)
-    result = cli("run", mission, "--out", out := tmp_path / "run")
-    assert result.returncode == 0, result.stderr
-    assert json.loads((out / "summary.json").read_text())["statuses"] == {"ok": 6}
-    for row in rows(out):
-        reached, site = ([float(row[p + axis]) for axis in "xy"] for p in ("", "site_"))
-        assert 0 < math.dist(reached, site) < 0.5
-        assert min(math.dist(at, (*reached, 2)) for at in vehicle.trail) < 0.1
-    eventually(lambda: not vehicle.armed)
-    assert vehicle.body.at == pytest.approx([0, 0, 0], abs=0.3)

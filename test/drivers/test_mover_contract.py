@@ -36,17 +36,19 @@ class Script:
     """A planner that goes through a list of sites, one leg each."""
 
     def __init__(self, region, sites):
-        self.region, self.sites = region, [np.array(site, float) for site in sites]
+        self.region, self.sites, self.taken = region, [tuple(site) for site in sites], set()
 
     def ask(self, position):
-        if self.sites:
-            return Leg(self.region.route(position, self.sites[0]), self.sites[:1])
+        for site in self.sites:
+            if site not in self.taken:
+                self.taken.add(site)
+                return Leg(self.region.route(position, np.array(site, float)), [site])
 
     def tell(self, sites, values):
-        del self.sites[: len(sites)]
+        self.taken.update(map(tuple, sites))
 
     def release(self, sites):
-        pass
+        self.taken.difference_update(map(tuple, sites))
 
 
 class Trial:

@@ -9,6 +9,7 @@ import numpy as np
 from adaptive_sampling.arrays import Floats
 
 _LEASH_SECONDS = 2.0  # of travel: the furthest that the setpoint gets from the vehicle
+_LONGEST_STEP = 0.25  # seconds: a host that has stalled must not make the setpoint leap
 _LAG_SECONDS = 1.0  # by which a multicopter usually trails a moving setpoint
 
 
@@ -36,7 +37,7 @@ class Course:
             self.ahead += 1
         if math.dist(self._setpoint(), vehicle) < self._tolerance + _LEASH_SECONDS * self._speed:
             wait = self._marks[self.ahead + int(self._waits[self.ahead :].argmax())]
-            self._led = min(self._led + self._speed * seconds, wait)
+            self._led = min(self._led + self._speed * min(seconds, _LONGEST_STEP), wait)
         return self._setpoint()
 
     def remaining(self, vehicle: Floats) -> float:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from adaptive_sampling.arrays import Floats
-from adaptive_sampling.drivers.waiting import polling
+from adaptive_sampling.drivers.waiting import polling, until
 from adaptive_sampling.errors import DriverFault, import_extra, one_line
 
 TICK = 0.05  # seconds between setpoints, and between looks at the telemetry
@@ -99,7 +99,7 @@ class Link:
         request = ("SET_MESSAGE_INTERVAL", number, 1e5) if stream else ("REQUEST_MESSAGE", number)
         for _ in polling(self.timeout):
             self._send_command(*request)
-            if not wait or any(self.latest(kind) for _ in polling(_RESEND, gap=TICK / 5)):
+            if not wait or until(lambda: self.latest(kind), _RESEND, TICK / 5):
                 return self.latest(kind)
         raise DriverFault(f"the autopilot sends no {kind}; has it a position fix?{self.warning()}")
 

@@ -17,7 +17,7 @@ from adaptive_sampling.drivers.mavlink.control import Control
 from adaptive_sampling.drivers.mavlink.course import Course
 from adaptive_sampling.drivers.mavlink.link import TICK, Link
 from adaptive_sampling.drivers.mavlink.tie import Datum, Tie, is_on_earth
-from adaptive_sampling.drivers.waiting import Streak, pause, polling
+from adaptive_sampling.drivers.waiting import Streak, pause, polling, until
 from adaptive_sampling.errors import DriverFault, InputError, Unreachable
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.options import Count, Fraction, Limit, NonNegative, OptionError, Positive
@@ -110,7 +110,7 @@ class Mavlink:
             link.fetch(kind, stream=True, wait=False)
         link.fetch("LOCAL_POSITION_NED", stream=True)
         self._tie = Tie(link, self._autopilot, self._region, self._datum, self._height)
-        any(link.battery() is not None for _ in polling(1, gap=TICK))
+        until(lambda: link.battery() is not None, 1, TICK)
         battery = "unknown" if (left := link.battery()) is None else f"{left:.0%}"
         return (
             f"{self._autopilot.name} on {link.url}: {control.mode}, "
@@ -200,7 +200,8 @@ class Mavlink:
         self._link.target = here = self._link.motion()[0]
         try:
             rested = self._fly(np.array([here, here]), None)
-        except DriverFault:  # the vehicle was taken from us meanwhile
+        except DriverFault as error:  # the vehicle was taken from us meanwhile
+            _log.warning("%s", error)
             return
         if not rested:
             raise DriverFault(f"the vehicle is not at rest after {self._patience:g} s")
@@ -224,9 +225,7 @@ class Mavlink:
 
     def _identify(self) -> Autopilot:
         link = self._link
-        if not any(
-            link.latest("HEARTBEAT") or link.broken for _ in polling(link.timeout, gap=TICK)
-        ):
+        if not until(lambda: link.latest("HEARTBEAT") or link.broken, link.timeout, TICK):
             heard = "".join(f"; heard system {other}" for other in sorted(link.other_systems))
             raise DriverFault(f"no heartbeat from system {link.system} on {link.url}{heard}")
         if link.broken:

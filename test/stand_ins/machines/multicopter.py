@@ -41,7 +41,7 @@ class Multicopter:
         self.armable, self.climbing, self.fence = True, False, lambda target: True
         self.silenced, self.deaf_to, self.origin = set(), [], ORIGIN
         self.commands, self.setpoints, self.beats, self.trail = [], [], [], []
-        self.broke_rules, self.when_moving = [], None
+        self.broke_rules, self.when_moving, self.chatter = [], None, lambda: None
         self._streams, self._peer, self._setpoint_at = set(), None, -np.inf
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", 0))
@@ -122,6 +122,7 @@ class Multicopter:
             getattr(self._codec, f"{kind}_send")(*fields)
 
     def _tell(self):
+        self.chatter()
         autopilot, flags = 12 if self.kind == "px4" else 3, 1 | 128 * self.armed
         self._send("heartbeat", self.frame, autopilot, flags, self.modes[self.mode], 4)
         if mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED in self._streams:

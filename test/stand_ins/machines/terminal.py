@@ -3,6 +3,7 @@
 import os
 import pty
 import select
+import socket
 import tty
 from contextlib import suppress
 from threading import Event, RLock, Thread
@@ -60,3 +61,25 @@ class Terminal:
                         self.heard += data
                         self.receive(data)
                 self.tick()
+
+
+class Radio(Terminal):
+    """A serial port whose other end is a UDP port on loopback."""
+
+    def __init__(self, port, udp_port):
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+        self._socket.connect(("127.0.0.1", udp_port))
+        self._socket.setblocking(False)
+        super().__init__(port)
+
+    def receive(self, data):
+        self._socket.send(data)
+
+    def tick(self):
+        with suppress(BlockingIOError):
+            while True:
+                self.say(self._socket.recv(4096))
+
+    def close(self):
+        super().close()
+        self._socket.close()
