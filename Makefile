@@ -32,13 +32,23 @@ colcon = $(ACTIVATE) && colcon --log-base $(1)/log build --paths $(2) \
   --build-base $(1)/build --install-base $(1)/install \
   --cmake-args --no-warn-unused-cli -DBUILD_TESTING=OFF $(CMAKE_ARGS)
 
-.PHONY: demo test lint bench build stand-ins shell clean
+.PHONY: demo test oldest soak lint bench build stand-ins shell clean
 
 demo: build
 	@$(ENTER) && python -m adaptive_sampling.ros.demo config/demo.yaml
 
 test: lint build stand-ins
 	@$(ENTER) && . $(BUILD)/stand_ins/install/local_setup.bash && pytest $(PYTEST_ARGS)
+
+# 200 kills at seeded random moments, where `make test` has 8.
+soak: build $(VENV)/.test
+	@$(ENTER) && ADAPTIVE_SAMPLING_KILLS=200 pytest -s --timeout 0 test/ros/test_kills.py
+
+# The tests that need no ROS and no extra, at the oldest versions that setup.py allows.
+oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install --quiet -r requirements/oldest.txt -e .
+	.venv-oldest/bin/pytest $(PYTEST_ARGS) --ignore test/ros
 
 lint: $(VENV)/.test
 	$(VENV)/bin/ruff check .

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import inspect
 import math
+import os
 import re
 import types
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
 from functools import cache
@@ -92,8 +93,9 @@ def read_options(
 
     Relative paths are resolved against `base`, by default the working directory.
     """
-    data = plain(options)
-    errors = jsonschema.Draft7Validator(schema_of(factory)).iter_errors(data)
+    schema = schema_of(factory)
+    data = _recased(plain(options), schema)
+    errors = jsonschema.Draft7Validator(schema).iter_errors(data)
     # A mistyped key also shows as a missing one; the typo is the more useful report.
     error = min(errors, key=lambda e: e.validator != "additionalProperties", default=None)
     if error is not None:
@@ -171,6 +173,27 @@ def _hint_schema(hint: Any) -> Schema:
     return {"type": _TYPES[hint]} if hint in _TYPES else {}
 
 
+def lower_keys(mapping: Mapping[Any, Any], known: Container[str]) -> dict[Any, Any]:
+    """Put known keys in lower case. Two that differ only in case stay, to be reported."""
+    lowered = [str(key).lower() for key in mapping]
+    return {
+        low if low in known and lowered.count(low) == 1 else key: value
+        for low, (key, value) in zip(lowered, mapping.items(), strict=True)
+    }
+
+
+def _recased(value: Any, schema: Schema) -> Any:
+    """Keys and choices may be written in any letter case."""
+    for choice in schema.get("anyOf", ()):
+        value = _recased(value, choice)
+    if isinstance(value, dict) and (known := schema.get("properties")):
+        return {k: _recased(v, known.get(k, {})) for k, v in lower_keys(value, known).items()}
+    if isinstance(value, list) and "items" in schema:
+        return [_recased(item, schema["items"]) for item in value]
+    choices = schema.get("enum", ())
+    return value.lower() if isinstance(value, str) and value.lower() in choices else value
+
+
 def _convert(value: Any, hint: Any, base: Path, place: Place) -> Any:
     origin, arguments = get_origin(hint), get_args(hint)
     if isinstance(value, float) and not math.isfinite(value):
@@ -185,7 +208,11 @@ def _convert(value: Any, hint: Any, base: Path, place: Place) -> Any:
     if origin in (Mapping, dict):
         return {key: _convert(x, arguments[1], base, (*place, key)) for key, x in value.items()}
     if hint is Path:
-        return Path(value) if value.startswith(SAMPLE_PREFIX) else base / Path(value).expanduser()
+        if value.startswith(SAMPLE_PREFIX):
+            return Path(value)
+        path = base / Path(value).expanduser()
+        as_on_windows = base / value.replace("\\", "/")
+        return as_on_windows if os.path.exists(as_on_windows) else path  # noqa: PTH110 (never raises)
     if isinstance(hint, type) and is_dataclass(hint):
         with located(*place):
             return hint(**read_options(hint, value, base))

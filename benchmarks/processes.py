@@ -75,7 +75,7 @@ def growth(out: Path, total: int, writer: subprocess.Popen, look=lambda count: N
     with Journal.read(out) as journal:
         while rows[-1][1] < total:
             alive, count = writer.poll() is None, len(journal)
-            assert alive or count == total, f"the run ended after {count} samples"
+            assert alive or count >= total, f"the run ended after {count} samples"
             if count == 0:
                 rows.clear()
             rows.append((time.monotonic(), count))

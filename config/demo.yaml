@@ -5,7 +5,7 @@ region:
   box: [[0, 0], [29900, 31790]]   # the low and the high corner
 
 planner:
-  name: albatros
+  name: auto                      # or albatros, which covers evenly and ignores the readings
   seed: 0
 
 stop:

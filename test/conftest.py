@@ -22,6 +22,12 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
 )
 
 
+@pytest.fixture(scope="session", autouse=True)
+def ros_home(tmp_path_factory):
+    """Keep the nodes' logs and spools out of the user's home."""
+    os.environ["ROS_HOME"] = str(tmp_path_factory.mktemp("ros_home"))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of measured data sets."""
@@ -49,10 +55,10 @@ def spawn(tmp_path):
     """Start `python -m MODULE ...` with its output in a file, `.log`. It dies with the test."""
     children = []
 
-    def start(module, *arguments, **options):
+    def start(module, *arguments, prefix=(), **options):
         log = tmp_path / f"child{len(children)}.log"
         with log.open("w") as output:
-            command = [sys.executable, "-m", module, *map(str, arguments)]
+            command = [*prefix, sys.executable, "-m", module, *map(str, arguments)]
             child = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT, **options)
         child.log = log
         children.append(child)
@@ -62,4 +68,4 @@ def spawn(tmp_path):
     for child in children:
         child.kill()
         child.wait()
-        print(f"--- {child.args[2:]}\n{child.log.read_text()}")
+        print(f"--- {child.args}\n{child.log.read_text()}")

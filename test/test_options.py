@@ -47,7 +47,7 @@ def test_the_docstring_describes_the_schema():
         ({"port": "x", "gain": float("nan")}, "gain: must be a finite number"),
         ({"port": "x", "sweeps": 0}, "sweeps: must be at least 1, not 0"),
         ({"port": "x", "sweeps": 1.5}, "sweeps: must be a whole number, not 1.5"),
-        ({"port": "x", "mode": "Peak"}, "did you mean 'peak'?"),
+        ({"port": "x", "mode": "peek"}, "did you mean 'peak'?"),
         ({"port": "x", "band": [1, "two"]}, "band[1]: must be a number, not 'two'"),
     ],
 )

@@ -10,7 +10,17 @@ from typing import Protocol
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.protocols import SensorInfo
 from adaptive_sampling.drivers.sample import Sample
+from adaptive_sampling.errors import DriverFault
 from adaptive_sampling.geometry.leg import Leg
+
+
+class DriverAbsent(DriverFault):
+    """A remote driver does not answer, or has `restarted` and must join the mission again."""
+
+    def __init__(self, message: str, restarted: bool = False) -> None:
+        super().__init__(message)
+        self.restarted = restarted
+
 
 Report = Callable[[Sequence[Sample]], None]
 

@@ -63,7 +63,7 @@ class Rig:
         self._stamp = stamp
         self._confirm = mover.confirm if isinstance(mover, Holding) else lambda: None
         self._flyby = None if flyby is None else Flyby(mover, sensor, flyby)
-        self._sequence, self._epoch = 0, 0.0
+        self._sequence, self._epoch, self._latest = 0, 0.0, -math.inf
         self._misses: Counter[str] = Counter()
         self._trail = np.zeros((1, region.dim))
 
@@ -128,7 +128,11 @@ class Rig:
             stack.callback(self.mover.close)
 
     def _time(self) -> float:
-        return self._clock() - self._epoch
+        now = self._clock()
+        if now < self._latest:  # a simulated clock was reset
+            self._epoch -= self._latest - now
+        self._latest = now
+        return now - self._epoch
 
     def _locate(self) -> Floats:
         position = self.mover.position()

@@ -37,6 +37,10 @@ class Sample:
     path: Floats  # the polyline travelled to get here
 
     @property
+    def key(self) -> tuple[str, int]:
+        return self.robot, self.sequence
+
+    @property
     def distance(self) -> float:
         corners = self.path.tolist()  # a few points: plain Python is ten times NumPy's speed
         return sum(map(math.dist, corners, corners[1:]))

@@ -140,7 +140,7 @@ class SimSensor:
     def read(self, position: Floats, cancel: Event) -> Reading:
         if self._box is not None:  # a robot reaches a site on the edge a little to one side
             position = np.clip(position, self._box.low, self._box.high)
-        value = float(self.field.at(position[np.newaxis])[0])
+        value = self.field.value_at(position)
         if math.isnan(value):
             raise ReadingFailed("the field has no data here")
         if self._spikes and self._rng.random() < self._spikes:

@@ -21,7 +21,15 @@ from adaptive_sampling.mission.mission import Mission, Part, Robot
 from adaptive_sampling.mission.region import Area, RegionSection, build_region
 from adaptive_sampling.mission.screening import Screening
 from adaptive_sampling.mission.stopping import Stop
-from adaptive_sampling.options import Limit, OptionError, Positive, located, plain, read_options
+from adaptive_sampling.options import (
+    Limit,
+    OptionError,
+    Positive,
+    located,
+    lower_keys,
+    plain,
+    read_options,
+)
 
 Named = str | Mapping[str, Any]
 
@@ -154,11 +162,12 @@ def _robot(section: RobotSection, taken: list[str], region: Region, base: Path |
 def _part(
     kind: registry.Kind, section: Named, base: Path | None, default: str | None = None
 ) -> Part:
-    options = {"name": section} if isinstance(section, str) else dict(section)
+    options = {"name": section} if isinstance(section, str) else lower_keys(section, ["name"])
     with located(kind):
         name = options.pop("name", default)
         if not isinstance(name, str):
             raise OptionError((), f"needs a 'name', one of: {', '.join(registry.names(kind))}")
+        name = name.lower() if name.lower() in registry.BUILT_IN[kind] else name
         return Part(name, plain(read_options(registry.find(kind, name), options, base)))
 
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 import sqlite3
+from contextlib import suppress
 from pathlib import Path
 
 from adaptive_sampling.errors import InputError
 
 JOURNAL = "journal.sqlite"
 RESULTS = ("samples.csv", "map.npy", "map.png", "summary.json")
-_LOCK = ".lock"
+_LOCK, _RESERVE = ".lock", ".reserve"
+_RESERVE_BYTES = 2 << 20
 
 
 def claim_new(folder: Path) -> FolderLock:
@@ -38,6 +40,17 @@ def refuse_if_used(folder: Path) -> None:
     for name in RESULTS:
         if (folder / name).exists():
             raise InputError(f"{folder}: already holds {name}; choose another folder")
+
+
+def hold_reserve(folder: Path) -> None:
+    """Set some of the disk aside. Random bytes, which a compressing file system cannot shrink."""
+    with suppress(OSError):  # a disk that is full already will say so at the first write
+        (folder / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
+
+
+def free_reserve(folder: Path) -> None:
+    with suppress(OSError):
+        (folder / _RESERVE).unlink()
 
 
 def sync(folder: Path) -> None:

@@ -23,7 +23,14 @@ from adaptive_sampling.drivers.driver import LegEnd, RobotInfo
 from adaptive_sampling.drivers.protocols import VECTOR_FIELDS, SensorInfo
 from adaptive_sampling.drivers.sample import EARLIER, Sample, Status
 from adaptive_sampling.errors import DriverFault, InputError, RunError
-from adaptive_sampling.mission.folder import JOURNAL, FolderLock, claim_new, sync
+from adaptive_sampling.mission.folder import (
+    JOURNAL,
+    FolderLock,
+    claim_new,
+    free_reserve,
+    hold_reserve,
+    sync,
+)
 from adaptive_sampling.mission.mission import Mission
 from adaptive_sampling.options import plain
 
@@ -45,7 +52,6 @@ CREATE TABLE samples (
 );
 CREATE INDEX faults ON samples (id) WHERE status = 'sensor_fault';
 CREATE TABLE moves (robot TEXT NOT NULL, time REAL NOT NULL, path BLOB NOT NULL);
-CREATE TABLE estimates (samples INTEGER NOT NULL, time REAL NOT NULL, error REAL NOT NULL);
 CREATE TABLE events (stamp REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL);
 """
 _INSERT_SAMPLE = f"INSERT INTO samples VALUES (NULL{', ?' * 14})"
@@ -68,13 +74,20 @@ class Event:
 
 
 class Journal:
-    """Every write is on disk when it returns. Safe to share between threads."""
+    """Every write is on disk when it returns. Safe to share between threads.
+
+    If the disk fills, space held in reserve takes the readings that are under way, and `trouble`
+    is set so that the run can be stopped.
+    """
 
     def __init__(self, folder: Path, lock: FolderLock | None) -> None:
         self.folder, self.path = folder, folder / JOURNAL
+        self.trouble: RunError | None = None
         self._lock, self._guard = lock, threading.Lock()
         self._connection = _connect(self.path, writable=lock is not None)
         ((self.mission_id, self._record),) = self._query("SELECT id, record FROM mission")
+        if lock is not None:
+            hold_reserve(folder)
 
     @cached_property
     def mission(self) -> Mission:
@@ -124,6 +137,7 @@ class Journal:
     def close(self) -> None:
         with self._guard:
             if self._lock is not None:
+                free_reserve(self.folder)
                 # Leaves one file, fit for read-only media. It stays in WAL mode if being read.
                 with suppress(sqlite3.Error):
                     self._connection.executescript(
@@ -132,6 +146,7 @@ class Journal:
             self._connection.close()
             if self._lock is not None:
                 self._lock.release()
+                self._lock = None
 
     def discard(self) -> None:
         """Remove the journal of a run that never began, so that its folder can be used again."""
@@ -167,9 +182,6 @@ class Journal:
         row = (name, info.mover, json.dumps(plain(info.sensor)))
         self._write("INSERT OR REPLACE INTO robots VALUES (?, ?, ?)", [row])
 
-    def add_estimate(self, samples: int, rig_time: float, error: float) -> None:
-        self._write("INSERT INTO estimates VALUES (?, ?, ?)", [(samples, rig_time, error)])
-
     def add_event(self, kind: str, text: str = "") -> None:
         self._write("INSERT INTO events VALUES (?, ?, ?)", [(time.time(), kind, text)])
 
@@ -202,10 +214,6 @@ class Journal:
             found[name] = SensorInfo(**record)
         return found
 
-    def estimates(self) -> Floats:
-        """Rows of sample count, rig time and estimated map error."""
-        return np.array(self._query("SELECT * FROM estimates ORDER BY rowid")).reshape(-1, 3)
-
     def events(self) -> list[Event]:
         return [Event(*row) for row in self._query("SELECT * FROM events ORDER BY rowid")]
 
@@ -218,7 +226,12 @@ class Journal:
             with self._guard, self._connection:
                 self._connection.executemany(statement, rows)
         except sqlite3.Error as error:
-            raise RunError(f"{self.path}: cannot write: {error}") from error
+            trouble = RunError(f"{self.path}: cannot write: {error}")
+            if not isinstance(error, sqlite3.OperationalError) or self.trouble is not None:
+                raise trouble from error
+            self.trouble = trouble
+            free_reserve(self.folder)
+            self._write(statement, rows)
 
 
 def _connect(path: Path, writable: bool) -> sqlite3.Connection:

@@ -1,56 +1,42 @@
 """The one mission loop: ask for a leg, have a driver measure it, store the samples, tell.
 
-Each driver works in a thread of its own and posts to one queue. Everything else, the planner and
-the journal's writes included, happens in the thread that calls `MissionLoop.run`.
+Each robot's driver is waited on in a thread of its own, and its samples reach the loop through the
+scribe's thread. All else happens in the thread that calls `MissionLoop.run`.
 """
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from queue import Empty, SimpleQueue
-from threading import Event, Thread
+from threading import Event
 
 import numpy as np
 
-from adaptive_sampling.arrays import Floats
-from adaptive_sampling.drivers.driver import Briefing, Driver, LegEnd, RobotInfo
+from adaptive_sampling.drivers.driver import Briefing, Driver, DriverAbsent, LegEnd, RobotInfo
 from adaptive_sampling.drivers.sample import Sample
 from adaptive_sampling.errors import Cancelled, DriverFault, InputError, RunError, one_line
-from adaptive_sampling.geometry.leg import Leg, path_length
+from adaptive_sampling.geometry.leg import path_length
+from adaptive_sampling.mission.dispatch import Dispatch
 from adaptive_sampling.mission.journal import Journal
+from adaptive_sampling.mission.member import Member, Phase
 from adaptive_sampling.mission.progress import Listener, Progress
 from adaptive_sampling.mission.run import Run
-from adaptive_sampling.mission.screening import Screen
-from adaptive_sampling.mission.source import Direct, LegSource, tell_samples
-from adaptive_sampling.mission.stopping import Spent
-from adaptive_sampling.planners import Planner
+from adaptive_sampling.mission.scribe import Post, Scribe
 
 _log = logging.getLogger(__name__)
 
 _POLL = 0.05  # seconds between looks at `cancel` and `pause`
-
-
-@dataclass(eq=False)
-class _Robot:
-    name: str
-    driver: Driver
-    info: RobotInfo | None = None
-    position: Floats | None = None
-    sequence: int = 0
-    time: float = 0.0
-    leg: Leg | None = None
-    measured: list[Sample] = field(default_factory=list)  # of the leg under way
-    interrupt: Event = field(default_factory=Event)
+_MOST_SETBACKS = 20
+_GRACE = 5.0  # seconds that the robots which are there wait for the others, at the start
 
 
 class MissionLoop:
     """Runs a journal's mission from where the journal leaves off.
 
     Any thread may set `cancel`, which ends the run, or `pause`, which holds it until cleared.
-    Both stop the robots at once.
+    Both stop the robots at once. The run fails only when no robot is left to work.
     """
 
     def __init__(
@@ -61,28 +47,19 @@ class MissionLoop:
         cancel: Event | None = None,
         pause: Event | None = None,
     ) -> None:
-        self.cancel, self.pause = cancel or Event(), pause or Event()
         if not drivers:
             raise InputError(f"{journal.folder}: was made from a file of samples, and has no robot")
+        self.cancel, self.pause = cancel or Event(), pause or Event()
         self._journal, self._mission = journal, journal.mission
-        self._stop = journal.mission.stop
         self._listener = listener or Listener()
-        self._robots = [_Robot(name, driver) for name, driver in drivers.items()]
-        self._inbox: SimpleQueue[tuple[_Robot, Sequence[Sample] | LegEnd]] = SimpleQueue()
-        self._source = self._make_source()
-        self._earlier: list[Sample] = []
-        self._distance = 0.0
-        self._fault = ""
-
-    @property
-    def spent(self) -> Spent:
-        samples = len(self._source) + sum(len(robot.measured) for robot in self._robots)
-        return Spent(samples, self._distance, max(robot.time for robot in self._robots))
+        self._named = {name: Member(name, driver, self._post) for name, driver in drivers.items()}
+        self._members = list(self._named.values())
+        self._dispatch = Dispatch(self._mission, self._members, self._reject)
 
     @property
     def progress(self) -> Progress:
-        spent = self.spent
-        return Progress(spent, self._stop.share(spent), self.pause.is_set())
+        spent = self._dispatch.spent
+        return Progress(spent, self._mission.stop.share(spent), self.pause.is_set())
 
     def run(self) -> str:
         """Return the stopping rule that was met, "exhausted" or "cancelled".
@@ -90,185 +67,205 @@ class MissionLoop:
         However it ends, the robots are at rest and every reported sample has been offered to the
         journal. A fault raises `RunError`.
         """
+        self._scribe = Scribe(self._journal, self._acknowledge)
         try:
-            reason = self._survey()
+            try:
+                reason = self._survey()
+            finally:
+                self._halt()
         except Cancelled:
             reason = "cancelled"
         except BaseException as error:
-            self._halt()
             with suppress(RunError):  # the journal may be what failed
                 self._journal.add_event("failed", one_line(error))
             raise
         finally:
-            self._close_drivers()
+            self._scribe.close()
+            for member in self._members:
+                member.close()
+            self._dispatch.errors.close()
         self._journal.add_event("cancelled" if reason == "cancelled" else "completed", reason)
         return reason
 
     def _survey(self) -> str:
-        run = Run.of(self._journal, vectors=False)
-        self._recall(run)
-        completed = run.ending is not None and run.ending.kind == "completed"
-        if (reason := self._stop.met(self.spent)) and (completed or not self._source.unsettled):
+        if reason := self._recall():
             return reason
         self._journal.add_event("started")
-        for robot in self._robots:
-            self._connect(robot)
-        for robot in self._robots:
-            robot.position = robot.driver.begin(self.cancel)
-        reason = self._work()
-        for robot in self._robots:
-            robot.driver.end(self.cancel)
+        self._muster()
+        while not (reason := self._assign()):
+            self._turn()
+        self._halt()
+        working = [member for member in self._members if member.phase is Phase.READY]
+        for member in working:
+            member.end()
+        self._wait(lambda: not any(member.busy for member in working))
+        for member in working:
+            if member.trouble is not None:
+                raise member.trouble
         return reason
 
-    def _make_source(self) -> LegSource:
-        mission, budget = self._mission, self._stop.samples
-        if mission.screening is None:
-            return Direct(budget, self._make_planner)
-        return Screen(mission.screening, mission.region, budget, self._make_planner, self._reject)
-
-    def _make_planner(self) -> Planner:
-        info = next(robot.info for robot in self._robots if robot.info is not None)
-        planner = self._mission.make_planner(info.speed, info.dwell)
-        tell_samples(planner, self._earlier)
-        return planner
-
-    def _recall(self, run: Run) -> None:
-        self._distance, self._earlier = run.distance, run.earlier
-        for robot in self._robots:
-            if stretches := run.travel.get(robot.name):
-                robot.position, robot.time = stretches[-1].path[-1], stretches[-1].time
-                robot.sequence = sum(isinstance(stretch, Sample) for stretch in stretches)
+    def _recall(self) -> str | None:
+        """Take up the journal's history, and say why the mission is over if it is."""
+        run = Run.of(self._journal, vectors=False)
         self._listener.recalled(run.samples)
-        self._source.recall(run.measured)
-
-    def _connect(self, robot: _Robot) -> None:
-        briefing = Briefing(
-            self._journal.mission_id, self._mission.seed, robot.sequence, robot.time, robot.position
+        self._dispatch.recall(run)
+        if run.ending is not None and run.ending.kind == "completed":
+            return run.ending.text
+        return (
+            None
+            if self._dispatch.source.unsettled
+            else self._mission.stop.met(self._dispatch.spent)
         )
-        robot.info = robot.driver.connect(briefing, self.cancel)
-        self._journal.add_robot(robot.name, robot.info)
-        self._store([(robot, sample) for sample in robot.info.unsaved])
-        self._source.recall(robot.info.unsaved)
-        robot.measured.clear()
 
-    def _work(self) -> str:
-        while True:
-            reason = None
-            held = self._fault or self.cancel.is_set() or self.pause.is_set()
-            for robot in self._robots:
-                if held:
-                    robot.interrupt.set()
-                elif robot.leg is None:
-                    reason = self._dispatch(robot)
-            if all(robot.leg is None for robot in self._robots):
-                if self._fault:
-                    raise DriverFault(self._fault)
-                if reason := reason or self._stop.met(self.spent):
-                    return reason
-                if self.cancel.is_set():
-                    raise Cancelled
-            self._receive()
+    def _muster(self) -> None:
+        """Connect before anything moves: a robot that is there but wrong ends the run.
 
-    def _dispatch(self, robot: _Robot) -> str | None:
-        """Send the robot on its next leg, or say why there is none."""
-        spent = self.spent
-        if limit := self._stop.met(replace(spent, samples=0)):
-            return limit
-        assert robot.position is not None
-        reason = self._stop.met(spent)
-        wanted = self._source.ask(robot.name, robot.position, closing=reason is not None)
-        if wanted is None:
-            return reason or "exhausted"
-        leg = self._stop.affordable(wanted, spent.distance + self._distance_to_come())
-        self._release(wanted, 0 if leg is None else len(leg.sites))
-        if leg is None:
-            return "distance"
-        robot.leg, robot.interrupt = leg, Event()
+        One that has worked on this run is waited for: it may hold samples that the journal lacks.
+        """
+        for member in self._members:
+            self._connect(member)
+        self._wait(lambda: any(not member.busy for member in self._members))
+        self._wait(lambda: not any(m.busy for m in self._members if m.position is not None))
+        deadline = time.monotonic() + _GRACE
+        self._wait(lambda: time.monotonic() > deadline or not any(m.busy for m in self._members))
+        for member in self._members:
+            if member.phase is Phase.OUT and member.trouble is not None:
+                raise member.trouble
+
+    def _connect(self, member: Member) -> None:
+        others = [m.time for m in self._members if m.phase is Phase.READY]  # a late one's clock
+        now = max([member.time, *others])
+        mission_id, seed = self._journal.mission_id, self._mission.seed
+        member.connect(Briefing(mission_id, seed, member.sequence, now, member.position))
+
+    def _assign(self) -> str | None:
+        """Give each free robot its next task. Once there is none left to give, say why."""
+        if all(member.trouble is not None for member in self._members):
+            raise next(member.trouble for member in self._members if member.trouble)
+        if self.pause.is_set():
+            return None
+        for member in self._members:
+            if not member.busy and member.phase is Phase.AWAY:
+                self._connect(member)
+            elif not member.busy and member.phase is Phase.CONNECTED:
+                member.begin()
+        ready = [member for member in self._members if member.phase is Phase.READY]
+        for member in sorted(ready, key=lambda member: member.time):
+            if self._mission.is_instant and any(
+                m.busy and m.phase is not Phase.AWAY for m in self._members
+            ):
+                return None
+            if not member.busy and member.idle_because is None:
+                self._send(member)
+        for member in ready:
+            self._dispatch.plan_ahead(member)
+        done = all(member.idle_because for member in ready)
+        return ready[0].idle_because if ready and done else None
+
+    def _send(self, member: Member) -> None:
+        if (leg := self._dispatch.next_leg(member)) is None:
+            return
         if self.cancel.is_set() or self.pause.is_set():  # it came while the planner was thinking
-            robot.interrupt.set()
-        Thread(target=self._drive, args=(robot, leg), name=robot.name, daemon=True).start()
-        self._listener.leg_started(robot.name, leg)
-        return None
+            member.next_leg = leg
+            self._dispatch.stand_down(member)
+            return
+        member.measure(leg, self._mission.stop.deadline)
+        self._listener.leg_started(member.name, leg)
 
-    def _distance_to_come(self) -> float:
-        busy = [(robot.leg, robot.measured) for robot in self._robots if robot.leg is not None]
-        return sum(leg.length - sum(s.distance for s in done) for leg, done in busy)
+    def _wait(self, done: Callable[[], bool]) -> None:
+        while not done():
+            self._turn()
 
-    def _drive(self, robot: _Robot, leg: Leg) -> None:
-        def report(samples: Sequence[Sample]) -> None:
-            self._inbox.put((robot, samples))
-
-        try:
-            end = robot.driver.measure(leg, self._stop.deadline, report, robot.interrupt)
-        except Exception as error:
-            _log.debug("%s failed", robot.name, exc_info=True)
-            end = LegEnd(np.empty((0, self._mission.region.dim)), robot.time, one_line(error))
-        self._inbox.put((robot, end))
-
-    def _receive(self) -> None:
-        """Take all that the drivers have posted. One commit serves it, however much it is."""
-        posts = []
-        with suppress(Empty):
-            posts.append(self._inbox.get(timeout=_POLL))
-            posts.extend(self._inbox.get_nowait() for _ in range(self._inbox.qsize()))
-        ends = [(robot, robot.leg, post) for robot, post in posts if isinstance(post, LegEnd)]
-        for robot, _, _ in ends:
-            robot.leg = None  # first, so that `_halt` never waits for an end already taken
-        self._store([(r, s) for r, post in posts if not isinstance(post, LegEnd) for s in post])
-        for robot, leg, end in ends:
-            assert leg is not None
-            self._finish(robot, leg, end)
+    def _turn(self) -> None:
+        self._receive()
+        if (error := self._scribe.error or self._journal.trouble) is not None:
+            raise error
+        if self.cancel.is_set():
+            raise Cancelled
+        if self.pause.is_set():
+            for member in self._members:
+                if member.leg is not None or member.phase is Phase.CONNECTED:
+                    member.interrupt.set()
         self._listener.progressed(self.progress)
 
-    def _store(self, arrivals: list[tuple[_Robot, Sample]]) -> None:
-        if not arrivals:
+    def _receive(self) -> None:
+        posts = self._scribe.take(_POLL)
+        outcomes = [(self._named[post.robot], post.outcome) for post in posts if not post.samples]
+        for member, _ in outcomes:
+            member.busy = False  # first, so that `_halt` never waits for an outcome already taken
+        if batches := [post for post in posts if post.samples]:
+            for post in batches:
+                self._dispatch.distance += self._named[post.robot].took(post.samples)
+            self._listener.stored([sample for post in batches for sample in post.samples])
+        for member, outcome in outcomes:
+            self._conclude(member, outcome)
+
+    def _conclude(self, member: Member, outcome: object) -> None:
+        if member.leg is not None:
+            if not (self.cancel.is_set() or member.interrupt.is_set()):
+                self._dispatch.plan_ahead(member)  # if its last samples came with its end
+            self._dispatch.leg_ended(member)
+        if isinstance(outcome, RobotInfo):
+            self._dispatch.joined(member)
+            self._journal.add_robot(member.name, outcome)
+            member.info, member.position, member.trouble = outcome, outcome.position, None
+            member.phase = Phase.CONNECTED
+        elif isinstance(outcome, np.ndarray):
+            member.phase, member.position, member.idle_because = Phase.READY, outcome, None
+        elif isinstance(outcome, LegEnd):
+            self._dispatch.distance += path_length(outcome.trail)
+            member.position, member.time = outcome.trail[-1], max(member.time, outcome.time)
+            if len(outcome.trail) > 1:
+                self._journal.add_move(member.name, outcome)
+            if outcome.fault:
+                self._lose(member, DriverFault(outcome.fault))
+            elif member.visited == 0 and not member.interrupt.is_set():
+                self._set_back(member)
+        elif isinstance(outcome, Exception) and not isinstance(outcome, Cancelled):
+            self._lose(member, outcome)
+
+    def _lose(self, member: Member, error: Exception) -> None:
+        """A robot that is only out of touch may come back; one with a fault may not."""
+        absent, known = isinstance(error, DriverAbsent), member.trouble is not None
+        member.phase = Phase.AWAY if absent else Phase.OUT
+        self._dispatch.stand_down(member)
+        if isinstance(error, DriverAbsent) and error.restarted:
+            _log.warning("%s: %s", member.name, error)
+            self._set_back(member)
             return
-        samples = [sample for _, sample in arrivals]
-        self._journal.append(samples)
-        for robot, sample in arrivals:
-            robot.measured.append(sample)
-            robot.position, robot.sequence = sample.position, sample.sequence + 1
-            robot.time = sample.time
-        for robot in {robot for robot, _ in arrivals}:
-            robot.driver.acknowledge(robot.sequence)
-        self._distance += sum(sample.distance for sample in samples)
-        self._listener.stored(samples)
+        kind = InputError if isinstance(error, InputError) else DriverFault
+        member.trouble = kind(f"{member.name}: {one_line(error)}")
+        if not (known and absent) and any(other.trouble is None for other in self._members):
+            _log.warning("%s; the others take over its sites", member.trouble)
+            self._journal.add_event("robot_lost", str(member.trouble))
 
-    def _finish(self, robot: _Robot, leg: Leg, end: LegEnd) -> None:
-        if end.fault:
-            self._fault = self._fault or f"{robot.name}: {end.fault}"
-        if len(end.trail) > 1:
-            self._journal.add_move(robot.name, end)
-        if len(end.trail):
-            robot.position = end.trail[-1]
-        robot.time = max(robot.time, end.time)
-        self._distance += path_length(end.trail)
-        # Told a leg at a time, so that the plan does not depend on how reports were batched.
-        measured, robot.measured = robot.measured, []
-        self._source.tell(measured)
-        self._release(leg, len(measured))
-
-    def _reject(self, faults: list[Sample]) -> None:
-        self._journal.mark_faults(faults)
-        self._listener.rejected(faults)
-
-    def _release(self, leg: Leg, visited: int) -> None:
-        if visited < len(leg.sites):
-            self._source.release(leg.sites[visited:])
+    def _set_back(self, member: Member) -> None:
+        member.setbacks += 1
+        if member.setbacks == _MOST_SETBACKS:
+            self._lose(
+                member, DriverFault(f"was interrupted {_MOST_SETBACKS} times without a sample")
+            )
 
     def _halt(self) -> None:
-        """After an error: stop the robots that are still moving, and keep what they report."""
-        for robot in self._robots:
-            robot.interrupt.set()
-        while any(robot.leg is not None for robot in self._robots):
+        """Stop the robots that are still at a task, and keep what they report."""
+        known = {member: member.trouble for member in self._members}
+        for member in self._members:
+            member.interrupt.set()
+        while any(member.busy for member in self._members):
             try:
                 self._receive()
             except Exception:
                 _log.debug("error while stopping", exc_info=True)
+        for member, before in known.items():
+            if member.phase is Phase.OUT and member.trouble is not before:
+                _log.warning("while stopping, %s", member.trouble)
 
-    def _close_drivers(self) -> None:
-        for robot in self._robots:
-            try:
-                robot.driver.close()
-            except Exception as error:
-                _log.warning("%s did not close cleanly: %s", robot.name, error)
+    def _post(self, post: Post) -> None:
+        self._scribe.post(post)
+
+    def _acknowledge(self, latest: Sample) -> None:
+        self._named[latest.robot].driver.acknowledge(latest.sequence + 1)
+
+    def _reject(self, faults: list[Sample]) -> None:
+        self._journal.mark_faults(faults)
+        self._listener.rejected(faults)

@@ -65,6 +65,12 @@ class Mission:
     def labels(self) -> bool:
         return any(part.options.get("labels") for part in (self.planner, self.estimator))
 
+    @property
+    def is_instant(self) -> bool:
+        """Whether every mover is a simulator that does not wait."""
+        movers = [robot.mover for robot in self.robots]
+        return all(m.name == "sim" and not m.options.get("time_scale") for m in movers)
+
     def seeded(self, seed: int) -> Mission:
         return replace(
             self, planner=Part(self.planner.name, {**self.planner.options, "seed": seed})
@@ -94,7 +100,8 @@ class Mission:
         stamp: Callable[[], float] = time.time,
     ) -> Rig:
         """The robot's mover and sensor, not yet connected. `node` serves those that speak ROS."""
-        context = {"region": self.region, "seed": self.seed, "node": node}
+        seed = self.seed + (self.robots.index(robot) << 32)  # each robot has noise of its own
+        context = {"region": self.region, "seed": seed, "node": node}
         mover = registry.make("mover", robot.mover.name, robot.mover.options, **context)
         sensor = registry.make("sensor", robot.sensor.name, robot.sensor.options, **context)
         return Rig(robot.name, self.region, mover, sensor, clock, stamp, robot.flyby)

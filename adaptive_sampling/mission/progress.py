@@ -16,14 +16,13 @@ class Progress:
     spent: Spent
     share: float  # of the budget that is nearest to running out
     paused: bool = False
-    error: float = math.nan  # the map's estimated error
 
     def describe(self) -> str:
         spent = self.spent
         parts = [f"{spent.samples} samples", f"distance {spent.distance:.4g}"]
         parts.append(f"rig time {spent.duration:.0f} s")
-        if not math.isnan(self.error):
-            parts.append(f"error about {self.error:.3g}")
+        if not math.isnan(spent.error):
+            parts.append(f"error about {spent.error:.3g}")
         return ", ".join([*parts, "paused"] if self.paused else parts)
 
 

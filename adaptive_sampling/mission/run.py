@@ -23,7 +23,6 @@ class Run:
     samples: list[Sample]
     moves: list[Move]
     sensors: dict[str, SensorInfo]
-    estimates: Floats  # rows of sample count, rig time and estimated map error
     events: list[Event]
 
     @classmethod
@@ -39,7 +38,6 @@ class Run:
             journal.samples(vectors=vectors),
             journal.moves(),
             journal.sensors(),
-            journal.estimates(),
             journal.events(),
         )
 

@@ -12,6 +12,7 @@ import numpy as np
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.sample import Sample, Status
 from adaptive_sampling.geometry.leg import Leg, hops, joined
+from adaptive_sampling.mission.fleet import Fleet, ask
 from adaptive_sampling.planners import Planner
 
 
@@ -42,7 +43,7 @@ class Direct:
 
     unsettled = 0
 
-    def __init__(self, budget: int | None, make_planner: Callable[[], Planner]) -> None:
+    def __init__(self, budget: int | None, make_planner: Callable[[], Planner | Fleet]) -> None:
         self._budget, self._make_planner = budget or math.inf, make_planner
         self._told = self._pending = 0
         self._news: list[Sample] = []
@@ -60,7 +61,7 @@ class Direct:
             return None
         tell_samples(self._planner, self._news)
         self._news = []
-        leg = self._planner.ask(position)
+        leg = ask(self._planner, robot, position)
         if leg is not None and len(leg.sites) > room:
             self._planner.release(leg.sites[int(room) :])
             leg = joined(hops(leg)[: int(room)])
@@ -76,11 +77,11 @@ class Direct:
         self._planner.release(sites)
 
     @cached_property
-    def _planner(self) -> Planner:
+    def _planner(self) -> Planner | Fleet:
         return self._make_planner()
 
 
-def tell_samples(planner: Planner, samples: Sequence[Sample]) -> None:
+def tell_samples(planner: Planner | Fleet, samples: Sequence[Sample]) -> None:
     """The planner hears of the sites that it asked for; maps use the positions reached."""
     if samples:
         values = [s.value if s.status is Status.OK else math.nan for s in samples]

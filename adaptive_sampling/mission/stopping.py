@@ -19,6 +19,7 @@ class Spent:
     samples: int = 0
     distance: float = 0.0
     duration: float = 0.0
+    error: float = math.nan  # the map's estimated error, once the region is covered
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,11 +32,14 @@ class Stop:
         distance: Travel of all robots together, in region units. A site that would take the
             planned travel past it is not visited.
         duration: Seconds of rig time. The site under way is finished.
+        error: The map's estimated mean absolute error, in the readings' unit; for labels, the share
+            that is wrong. It is checked between legs, and never before the region is covered.
     """
 
     samples: Count | None = None
     distance: Positive | None = None
     duration: Positive | None = None
+    error: Positive | None = None
 
     def __post_init__(self) -> None:
         if not any(vars(self).values()):
@@ -63,5 +67,9 @@ class Stop:
         return joined(pieces[:count]) if count else None
 
     def _shares(self, spent: Spent) -> dict[str, float]:
-        limits = {rule: getattr(self, rule) for rule in vars(spent)}
-        return {rule: getattr(spent, rule) / limit for rule, limit in limits.items() if limit}
+        limits = {rule: getattr(self, rule) for rule in ("samples", "distance", "duration")}
+        shares = {rule: getattr(spent, rule) / limit for rule, limit in limits.items() if limit}
+        if self.error and not math.isnan(spent.error):
+            # Error falls about as the square root of the samples.
+            shares["error"] = (self.error / max(spent.error, self.error)) ** 2
+        return shares

@@ -84,6 +84,10 @@ class Silence:
         return self._seconds > limit
 
 
+class Unanswered(DriverFault):
+    """The server rejected a goal or fell silent. It may yet answer another."""
+
+
 class BlockingActionClient:
     """A client for a server that sends feedback at least every second or so while it works."""
 
@@ -102,7 +106,7 @@ class BlockingActionClient:
     ) -> Any:
         """Return the response, with its `status` and `result`.
 
-        Raises `DriverFault` if the goal is rejected or the server is silent for `timeout`.
+        Raises `Unanswered` if the goal is rejected or the server is silent for `timeout`.
         """
         finished, silence = Event(), Silence()
         seen: dict[str, Any] = {}
@@ -134,9 +138,9 @@ class BlockingActionClient:
                 self._soon(seen["handle"].cancel_goal_async)
             if silent:
                 on_executor(self._node, finished.set)  # from here on, no feedback is passed on
-                raise DriverFault(f"{self.name} has been silent for {timeout:g} s")
+                raise Unanswered(f"{self.name} was silent")
         if "response" not in seen:
-            raise DriverFault(f"{self.name} rejected the goal: it is busy or shutting down")
+            raise Unanswered(f"{self.name} rejected the goal")
         return seen["response"]
 
     def _soon(self, function: Callable[[], Any]) -> None:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import time
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from threading import Event, Lock
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
@@ -48,6 +49,10 @@ class DriverNode(Node):
         self._patience = declare(
             self, "planner_timeout", 3.0, "Seconds without a heartbeat before the robot is stopped."
         )
+        home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser() / "adaptive_sampling"
+        self._spools = Path(
+            declare(self, "spool", str(home), "The folder for samples not yet in the journal.")
+        )
         if not path:
             raise InputError(
                 "the driver needs its 'mission' parameter: --ros-args -p mission:=FILE"
@@ -60,9 +65,11 @@ class DriverNode(Node):
 
         self._rig: Rig | None = None
         self._mission_id = ""
-        self._outboxes: dict[str, Outbox] = defaultdict(Outbox)
+        self._outbox: Outbox | None = None  # of the mission last joined
         self._leg_end: LegEnd | None = None
+        self._leg_path = np.empty(0)
         self._position: Floats | None = None
+        self._begun = self._measuring = False
         self._fault = ""
 
         self._goal: Any = None  # the handle of the goal under way
@@ -102,13 +109,19 @@ class DriverNode(Node):
         with suppress(DriverFault):
             wait_until(lambda: self._rig is None, self._patience, "the planner did not close")
         self._close()
-        if unsaved := sum(map(len, self._outboxes.values())):
-            self.get_logger().warning(f"the planner has not confirmed the last {unsaved} samples")
+        if self._outbox:
+            kept = f"{len(self._outbox)} samples are not confirmed; they are kept in {self._spools}"
+            self.get_logger().warning(kept)
 
     def _accept(self, goal: Any) -> bool:
         closing = isinstance(goal, ManageRobot.Goal) and goal.command == goal.CLOSE
-        if not self._idle.is_set() or (self._exiting and not closing):
+        if not self._idle.is_set():
+            if goal.mission_id == self._mission_id and self._measuring:
+                self._stop("PLANNER_SILENT", "stopped: the planner has lost track of this leg")
             return False
+        if self._exiting and not closing:
+            return False
+        self._measuring = isinstance(goal, MeasureLeg.Goal)
         self._idle.clear()
         self._cancel.clear()
         self._stopped_by = None
@@ -122,7 +135,8 @@ class DriverNode(Node):
 
     def _acknowledge(self, message: Any) -> None:
         self._silence.broken()
-        self._outboxes[message.mission_id].acknowledge(message.sequence)
+        if self._outbox is not None and message.mission_id == self._mission_id:
+            self._outbox.acknowledge(message.sequence)
 
     def _stop(self, code: str, why: str) -> None:
         if not self._idle.is_set() and not self._cancel.is_set():
@@ -140,33 +154,39 @@ class DriverNode(Node):
                 raise InputError("the leg has no path, or its deadline is not a number")
         except InputError as error:
             return self._failed(result, "INVALID_LEG", str(error))
-        if len(sites):  # a goal with no sites fetches the last result again
-            self._goal = handle
-            deadline = goal.deadline or math.inf
-            self._leg_end = self._rig.measure(
-                Leg(path, sites), deadline, self._report, self._cancel
-            )
-            self._goal, self._position = None, self._leg_end.trail[-1]
-        result.samples = self._outboxes[self._mission_id].take(again=True)
-        if self._leg_end is not None:
-            result.trail, result.time = flat(self._leg_end.trail), float(self._leg_end.time)
-            if self._leg_end.fault:
-                return self._failed(result, "FAULT", self._leg_end.fault)
+        end = self._leg_end
+        if len(sites):
+            self._fault = ""
+            self._goal, deadline = handle, goal.deadline or math.inf
+            end = self._rig.measure(Leg(path, sites), deadline, self._report, self._cancel)
+            self._goal, self._position = None, end.trail[-1]
+            self._leg_end, self._leg_path = end, path
+        elif end is None or not np.array_equal(path, self._leg_path):  # that leg never came
+            assert self._position is not None
+            end = LegEnd(self._position[np.newaxis], 0.0)
+        result.samples = self._take(again=True)
+        result.trail, result.time = flat(end.trail), float(end.time)
+        if end.fault:
+            return self._failed(result, "FAULT", end.fault)
         return self._failed(result, *self._stopped_by) if self._stopped_by else result
 
     def _report(self, samples: Sequence[Sample]) -> None:
+        assert self._outbox is not None
         for sample in samples:
-            self._outboxes[self._mission_id].add(sample_message(sample))
+            self._outbox.add(sample_message(sample))
             self._position = sample.position
         if time.monotonic() - self._sent_at > _BATCH_PERIOD:
             self._send_feedback()
+
+    def _take(self, again: bool) -> list[Any]:
+        return [] if self._outbox is None else self._outbox.take(again)
 
     def _send_feedback(self, again: bool = False) -> None:
         with self._sending:
             if (handle := self._goal) is None:
                 return
             if isinstance(handle.request, MeasureLeg.Goal):
-                samples = self._outboxes[self._mission_id].take(again)
+                samples = self._take(again)
                 if samples or again:
                     handle.publish_feedback(MeasureLeg.Feedback(samples=samples))
                     self._sent_at = time.monotonic()
@@ -198,7 +218,8 @@ class DriverNode(Node):
         if goal.command == goal.CONNECT:
             self._connect(goal, result)
         elif goal.command == goal.BEGIN and self._rig is not None:
-            self._position = self._rig.begin(self._cancel)
+            if not self._begun:  # never twice: a pilot may have taken over since
+                self._position, self._begun = self._rig.begin(self._cancel), True
         elif goal.command == goal.END and self._rig is not None:
             self._rig.end(self._cancel)
         elif goal.command == goal.CLOSE:
@@ -207,35 +228,51 @@ class DriverNode(Node):
             raise InputError(f"unknown command {goal.command}")
 
     def _connect(self, goal: Any, result: Any) -> None:
-        """Each mission gets a new rig, so that nothing is left over from the one before."""
-        known = points_from(goal.position, self._mission.region.dim, "the robot's position")
-        position = known[0] if len(known) else None
-        if goal.mission_id == self._mission_id and self._position is not None:
-            position = self._position
-        self._close()
-        self._mission_id, self._fault, self._leg_end = goal.mission_id, "", None
-        self._acknowledge(goal)
-        result.unsaved = unsaved = self._outboxes[goal.mission_id].take(again=True)
-        sequence = unsaved[-1].sequence + 1 if unsaved else goal.sequence
-        rig_time = max(goal.time, unsaved[-1].time) if unsaved else goal.time
-        self._rig = node_rig(self._mission.seeded(goal.seed), self._robot, self)
-        try:
-            briefing = Briefing(goal.mission_id, goal.seed, sequence, rig_time, position)
-            info = self._rig.connect(briefing, self._cancel)
-        except BaseException:
-            self._close()
-            raise
-        self._position = info.position
+        if self._rig is None or goal.mission_id != self._mission_id:
+            self._join(goal)
+        elif self._leg_end is not None and (fault := self._leg_end.fault):
+            self._close()  # a restarted planner must hear of it too; the next try starts afresh
+            raise DriverFault(fault)
+        info, result.unsaved = self._info, self._take(again=True)
         result.settings = json.dumps(plain(self._robot))
         result.mover, result.sensor = info.mover, info.sensor.description
         result.speed, result.dwell = float(info.speed), float(info.dwell)
         result.unit, result.axis_unit = info.sensor.unit, info.sensor.axis_unit
         for name in VECTOR_FIELDS:
             setattr(result, name, flat(getattr(info.sensor, name)))
+
+    def _join(self, goal: Any) -> None:
+        """Each mission gets a new rig, so that nothing is left over from the one before."""
+        if not (goal.mission_id.isalnum() and len(goal.mission_id) <= 64):
+            raise InputError("a mission_id is up to 64 letters and digits")
+        if not math.isfinite(goal.time):
+            raise InputError("the rig time is not finite")
+        known = points_from(goal.position, self._mission.region.dim, "the robot's position")
+        position = known[0] if len(known) else None
+        if goal.mission_id == self._mission_id and self._position is not None:
+            position = self._position
+        self._close()
+        self._mission_id, self._fault, self._leg_end, self._begun = goal.mission_id, "", None, False
+        self._outbox = Outbox(self._spools / f"{goal.mission_id}-{self._robot.name}.spool")
+        self._acknowledge(goal)
+        if unsaved := self._take(again=True):
+            position = np.array(unsaved[-1].position)
+        sequence = unsaved[-1].sequence + 1 if unsaved else goal.sequence
+        rig_time = max(goal.time, unsaved[-1].time) if unsaved else goal.time
+        self._rig = node_rig(self._mission.seeded(goal.seed), self._robot, self)
+        try:
+            briefing = Briefing(goal.mission_id, goal.seed, sequence, rig_time, position)
+            self._info = info = self._rig.connect(briefing, self._cancel)
+        except BaseException:
+            self._close()
+            raise
+        self._position = info.position
         self.get_logger().info(f"connected: {info.mover}; {info.sensor.description}")
 
     def _close(self) -> None:
         rig, self._rig = self._rig, None
+        if self._outbox is not None:
+            self._outbox.close()
         if rig is not None:
             rig.close()
 
@@ -256,7 +293,7 @@ class DriverNode(Node):
         """Show the planner that we are alive, resend what it has missed, and report our health."""
         self._send_feedback(again=True)
         state = "idle" if self._rig is None else "ready" if self._idle.is_set() else "working"
-        unsaved = sum(map(len, self._outboxes.values()))
+        unsaved = len(self._outbox or ())
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if self._fault else DiagnosticStatus.OK,
             name=f"{self._robot.name}: driver",

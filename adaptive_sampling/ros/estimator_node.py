@@ -85,7 +85,8 @@ class EstimatorNode(Node):
     def _take(self, batch: Any) -> None:
         survey = self._survey
         if survey is None or batch.mission_id != survey.mission_id:
-            self.get_logger().debug(f"ignored samples of the mission '{batch.mission_id}'")
+            why = f"refused samples of the mission '{batch.mission_id:.64}', which is not ours"
+            self.get_logger().info(why, throttle_duration_sec=10)
             return
         survey.total = max(survey.total or 0, batch.total)
         survey.faults = max(survey.faults, list(batch.faults), key=len)

@@ -85,15 +85,15 @@ def progress_message(progress: Progress) -> Any:
         samples=spent.samples,
         distance=float(spent.distance),
         duration=float(spent.duration),
-        error=float(progress.error),
+        error=float(spent.error),
         share=float(progress.share),
         paused=progress.paused,
     )
 
 
 def progress_from(message: Any) -> Progress:
-    spent = Spent(message.samples, message.distance, message.duration)
-    return Progress(spent, message.share, message.paused, message.error)
+    spent = Spent(message.samples, message.distance, message.duration, message.error)
+    return Progress(spent, message.share, message.paused)
 
 
 def header(node: Node, frame_id: str) -> Any:

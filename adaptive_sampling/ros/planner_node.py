@@ -25,7 +25,7 @@ from adaptive_sampling.ros.actions import ThreadedActionServer
 from adaptive_sampling.ros.feed import Feed
 from adaptive_sampling.ros.messages import progress_message
 from adaptive_sampling.ros.parameters import declare
-from adaptive_sampling.ros.remote_driver import DriverLink, RemoteDriver
+from adaptive_sampling.ros.remote_driver import DriverLink, Patience, RemoteDriver
 from adaptive_sampling.ros.spinning import steady_timer
 from adaptive_sampling.views.conduct import conduct
 from adaptive_sampling.views.results import describe
@@ -47,8 +47,11 @@ class PlannerNode(Node):
         self._exit_when_done = declare(
             self, "exit_when_done", False, "Exit when the mission begun by autostart is complete."
         )
-        self._timeout = declare(
-            self, "driver_timeout", 30.0, "Seconds that a driver may be absent or silent."
+        self._patience = Patience(
+            declare(self, "driver_timeout", 30.0, "Seconds to wait for a driver to appear."),
+            declare(
+                self, "link_timeout", 90.0, "Seconds that a driver at work may be out of touch."
+            ),
         )
         self._feed = Feed(self, declare(self, "frame_id", "map", "The frame of all points."))
         self._links: dict[str, DriverLink] = {}
@@ -158,7 +161,7 @@ class PlannerNode(Node):
             if robot.name not in self._links:
                 self._links[robot.name] = DriverLink(self, robot.name)
             link, dim = self._links[robot.name], journal.mission.region.dim
-            drivers[robot.name] = RemoteDriver(link, robot, dim, self._timeout)
+            drivers[robot.name] = RemoteDriver(link, robot, dim, self._patience)
         return drivers
 
 

@@ -21,6 +21,7 @@ from urllib.parse import parse_qs, urlsplit
 
 from adaptive_sampling.errors import InputError, one_line
 from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.mission.error_watch import ErrorHistory
 from adaptive_sampling.mission.folder import JOURNAL
 from adaptive_sampling.mission.journal import Journal
 from adaptive_sampling.mission.run import Run
@@ -59,6 +60,7 @@ class Follower:
         self._latest: tuple[str, str, Region, Json] | None = (
             None  # version, mission, region, content
         )
+        self._history = ErrorHistory()
         self._trouble = ""
         self._asked_at, self._sent = -_UNWATCHED, ""
 
@@ -109,7 +111,9 @@ class Follower:
             if state == self._seen:
                 return
             run = Run.of(journal)
-        content = overview(run, self._folder.resolve().name)
+        if self._latest is not None and self._latest[1] != run.mission_id:
+            self._history = ErrorHistory()
+        content = overview(run, self._folder.resolve().name, self._history)
         self._seen, self._latest = (
             state,
             (uuid.uuid4().hex, run.mission_id, run.mission.region, content),

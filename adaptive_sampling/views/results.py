@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ import numpy as np
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.drivers.sample import Status
 from adaptive_sampling.errors import InputError, RunError
+from adaptive_sampling.mission.error_watch import estimate_error, sample_rows
 from adaptive_sampling.mission.maps import Map
 from adaptive_sampling.mission.mission import Mission
 from adaptive_sampling.mission.run import Run
@@ -101,6 +103,10 @@ def describe(summary: Summary, folder: Path) -> str:
         lines["Error"] = (
             f"mean absolute {summary['mae']:.4g}{unit}, RMS {summary['rmse']:.4g}{unit}"
         )
+    if summary.get("estimated_error") is not None:
+        lines["Estimate"] = f"a map error of about {summary['estimated_error']:.3g}{unit}"
+    if "robots_lost" in summary:
+        lines["Lost"] = "; ".join(summary["robots_lost"])
     if "defects" in summary:
         lines["Defects"] = str(summary["defects"])
     lines["Results"] = str(folder.absolute())
@@ -121,6 +127,11 @@ def _summarise(run: Run, field: Map) -> Summary:
         "grid": plain(field.grid),
         **_true_error(run.mission, field),
     }
+    if run.samples and (run.mission.stop.error or not {"mae", "misclassified"} & set(summary)):
+        error = estimate_error(run.mission, sample_rows(run.samples))
+        summary["estimated_error"] = None if math.isnan(error) else error
+    if lost := [event.text for event in run.events if event.kind == "robot_lost"]:
+        summary["robots_lost"] = lost
     if field.defects is not None:
         summary["defects"] = len(field.defects)
     return summary

@@ -56,6 +56,14 @@ def test_exponents_without_a_point_are_numbers(path):
     assert (stop.samples, stop.distance) == (1000, 30e6)
 
 
+def test_letter_case_and_windows_paths_make_no_difference(path):
+    path.write_text(GOOD)
+    clean = load_mission(path).to_record()
+    shouted = GOOD.replace("region: {box", "Region: {BOX").replace("name: raster", "Name: Raster")
+    path.write_text(shouted.replace("samples", "Samples").replace("hills", ".\\hills"))
+    assert load_mission(path).to_record() == {**clean, "text": path.read_text()}
+
+
 def test_paths_are_relative_to_the_mission_file(path, monkeypatch):
     monkeypatch.chdir(path.parent.parent)
     mission = load_mission(path.relative_to(path.parent.parent))

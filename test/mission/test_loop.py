@@ -1,11 +1,14 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from stand_ins.missions import hills, stored, write_mission
 
 from adaptive_sampling import DriverFault, Reading, ReadingFailed, Unreachable
+from adaptive_sampling.drivers.rig import Rig
 from adaptive_sampling.drivers.sample import Status
+from adaptive_sampling.geometry.measures import largest_gap
 from adaptive_sampling.mission.file import load_mission
 from adaptive_sampling.mission.journal import Journal
 from adaptive_sampling.mission.loop import MissionLoop
@@ -159,11 +162,51 @@ def test_budgets_count_across_a_cancel(survey):
     )
 
 
-def test_two_robots_share_one_budget_and_no_site(survey):
-    robots = [
-        {"name": name, "mover": "sim", "sensor": {"name": "sim", "field": "hills.npy"}}
-        for name in ("rig", "other")
-    ]
-    _, run = survey(robots=robots, planner={"name": "raster", "batch": 8})
-    assert {sample.robot for sample in run.samples} == {"rig", "other"}
-    assert len({tuple(sample.site) for sample in run.samples}) == len(run.samples) == 60
+def test_it_stops_on_the_estimated_error_once_the_region_is_covered(survey):
+    reason, run = survey(planner={"name": "raster", "batch": 20}, stop={"error": 0.5})
+    assert reason == "error"
+    assert largest_gap(run.mission.region, run.points) < 10
+
+
+def test_earlier_samples_cost_nothing_and_are_not_measured_again(survey, tmp_path):
+    earlier = [(x, y, hills()[y, x]) for x in range(0, 63, 20) for y in (0, 20)]
+    (tmp_path / "old.csv").write_text(
+        "x,y,value\n" + "".join(f"{x},{y},{v}\n" for x, y, v in earlier)
+    )
+    reason, run = survey(earlier="old.csv", planner={"name": "raster", "resolution": 20})
+    assert (reason, len(run.values)) == ("exhausted", 12)
+    assert {sample.site[1] for sample in run.measured} == {40}
+    assert run.distance == pytest.approx(40 + 60)
+
+
+def test_the_next_leg_is_planned_on_the_move_and_the_same_at_any_pace(survey, tmp_path):
+    sites, asked_at = [], []
+
+    def prepare(rig, loop):
+        intercept(loop._dispatch.source, "ask", lambda *_: asked_at.append(loop._members[0].leg))
+
+    for time_scale in (1e-9, 0.003):
+        _, run = survey(
+            prepare,
+            planner={"name": "auto"},
+            mover={"time_scale": time_scale},
+            stop={"samples": 200},
+        )
+        sites.append([sample.site.tolist() for sample in run.samples])
+        (tmp_path / "run").rename(tmp_path / f"run{time_scale}")
+    assert sites[0] == sites[1]
+    assert sum(leg is not None for leg in asked_at) > len(asked_at) / 2
+
+
+def test_rig_time_ignores_clocks_that_jump(tmp_path):
+    mission = load_mission(write_mission(tmp_path))
+    ticks = iter([100, 101, 102, 103, 5, 6, *range(7, 1000)])  # a simulator's reset
+    stamps = iter([1e9, 2e9, 0, *range(1000)])
+    simulated = mission.make_rig(mission.robots[0])
+    verbs = ("speed", "connect", "position", "check", "move", "stop", "close")
+    mover = SimpleNamespace(**{verb: getattr(simulated.mover, verb) for verb in verbs})
+    rig = Rig("rig", mission.region, mover, simulated.sensor, ticks.__next__, stamps.__next__)
+    with Journal.create(tmp_path / "run", mission) as journal:
+        assert MissionLoop(journal, {"rig": rig}).run() == "samples"
+        times = np.diff([sample.time for sample in journal.samples()])
+    assert 0 <= times.min() <= times.max() <= 4

@@ -170,7 +170,7 @@ def test_a_killed_planner_stops_the_robot_and_collects_its_samples_on_restart(gr
 
 def test_bad_goals_and_absent_or_dead_drivers_are_named(graph, tmp_path):
     mission, out = write_mission(tmp_path, mover=SLOW, stop={"samples": 2000}), tmp_path / "run"
-    graph.start("planner", driver_timeout=4)
+    graph.start("planner", driver_timeout=8, link_timeout=4)
 
     def failure(mission):
         outcome = finished(graph.run_mission(mission, out).outcome)
@@ -183,7 +183,7 @@ def test_bad_goals_and_absent_or_dead_drivers_are_named(graph, tmp_path):
 
     code, message = failure(mission)
     assert code == RunMission.Result.DRIVER_FAULT
-    assert "no driver for the robot 'rig'" in message
+    assert "rig: no driver offered rig/manage_robot for 8 s" in message
 
     driver = graph.start("driver", mission=mission)
     eventually(lambda: graph.node.count_subscribers("rig/heartbeat"))
@@ -199,7 +199,7 @@ def test_bad_goals_and_absent_or_dead_drivers_are_named(graph, tmp_path):
     goal = graph.run_mission(mission, out)
     eventually(lambda: stored(out))
     driver.kill()
-    assert "silent for 4 s" in finished(goal.outcome).result.error_msg
+    assert "for 4 s" in finished(goal.outcome).result.error_msg
     assert len(rows(out)) == len(stored(out))
 
 

@@ -27,12 +27,12 @@ class Graph:
         self.node, self._spawn = node, spawn
         self._clients = {}
 
-    def start(self, kind, robot="rig", **parameters):
+    def start(self, kind, robot="rig", prefix=(), **parameters):
         namespace = self.node.get_namespace() + (f"/{robot}" if kind == "driver" else "")
         arguments = ["--ros-args", "-r", f"__ns:={namespace}"]
         for name, value in parameters.items():
             arguments += ["-p", f"{name}:={value}"]
-        return self._spawn("adaptive_sampling.ros.main", kind, *arguments)
+        return self._spawn("adaptive_sampling.ros.main", kind, *arguments, prefix=prefix)
 
     def listen(self, kind, topic, qos=LATCHED):
         """A list that fills with the topic's messages."""

@@ -32,13 +32,16 @@ def sample_columns(mapped: MappedRun) -> dict[str, Any]:
 
 
 def write_samples(mapped: MappedRun, path: Path) -> None:
-    write_table(sample_columns(mapped), path)
+    """In the order measured, which for a fleet is not quite the order stored."""
+    columns = sample_columns(mapped)
+    order = np.argsort(columns["time"], kind="stable")
+    write_table({name: np.asarray(column)[order] for name, column in columns.items()}, path)
 
 
 def write_hot_spots(mapped: MappedRun, spectra: Spectra, path: Path) -> None:
     spots = spectra.hot_spots()
     positions = np.array([spot.position for spot in spots]).reshape(-1, mapped.region.dim)
-    columns = {
+    columns: Columns = {
         "frequency_hz": [spot.frequency_hz for spot in spots],
         "level": [spot.level for spot in spots],
         **dict(zip("xyz", positions.T, strict=False)),

@@ -18,6 +18,7 @@ from adaptive_sampling.drivers.sample import Sample, Status
 from adaptive_sampling.drivers.spectrum import hertz
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.mission.error_watch import ErrorHistory
 from adaptive_sampling.mission.mission import Mission, portable
 from adaptive_sampling.mission.run import Run
 from adaptive_sampling.mission.spectra import Spectra
@@ -33,7 +34,7 @@ _NO_VALUE = 65535
 _LAYER_NAMES = {"map": "Map", "uncertainty": "Uncertainty (1 s.d.)", "jumps": "Step height"}
 
 
-def overview(run: Run, title: str) -> Json:
+def overview(run: Run, title: str, history: ErrorHistory | None = None) -> Json:
     """Everything but the samples: these are sent in `sample_batch`es, since they only grow."""
     mapped = MappedRun(run, most_cells=_MOST_CELLS)
     region, ending = mapped.region, run.ending
@@ -57,7 +58,7 @@ def overview(run: Run, title: str) -> Json:
         ],
         "palette": _packed(colormaps["viridis"](np.arange(256), bytes=True), "u1"),
         "findings": _findings(mapped),
-        "errors": run.estimates[:, 1:].tolist(),
+        "errors": (history or ErrorHistory()).of(run.mission, run.samples),
         "spectra": mapped.spectra and _spectra(mapped.spectra, region, mapped.grid),
         "settings": _settings(run.mission),
     }
@@ -97,8 +98,7 @@ def _facts(run: Run) -> list[tuple[str, str]]:
         facts.append(("Centre", f"latitude {lat:.6f}, longitude {lon:.6f}"))
     if run.earlier:
         facts.append(("Earlier samples", f"{len(run.earlier)}, read from a file"))
-    if len(run.moves):
-        facts.append(("Interrupted legs", str(len(run.moves))))
+    facts += [("Robot lost", event.text) for event in run.events if event.kind == "robot_lost"]
     return facts
 
 

@@ -52,7 +52,7 @@ function setOverview(overview) {
   if (survey.spectra) setSpectra(survey.spectra, !hadSpectra);
   byId("findings").hidden = !survey.findings;
   if (survey.findings) setFindings(survey.findings);
-  byId("convergence").hidden = !survey.errors.length;
+  byId("convergence").hidden = survey.errors.length < 2;
 }
 
 function setSpectra(spectra, first) {
@@ -121,7 +121,7 @@ function drawCharts() {
     const valueAt = drawChart(byId("spectrum"), { x, y: hold, marked, ...names });
     byId("spectrum").onclick = (event) => tune(valueAt(event.offsetX) * size);
   }
-  if (survey.errors.length) {
+  if (survey.errors.length > 1) {
     const [size, unit] = timeUnit(survey.errors.at(-1)[0]);
     drawChart(byId("errors"), {
       x: survey.errors.map(([time]) => time / size),
@@ -130,6 +130,8 @@ function drawCharts() {
       yName: survey.labels ? "Misclassified (%)" : withUnit("Mean absolute", survey.unit),
       fromZero: true,
     });
+  }
+  if (survey.errors.length) {
     const error = survey.errors.at(-1)[1];
     byId("error").textContent = survey.labels ? `${number(100 * error)}%` : `${number(error)} ${survey.unit}`;
   }

@@ -1,0 +1,89 @@
+"""SIGKILL at seeded random moments. `make soak` runs this with many more kills."""
+
+import os
+import random
+import signal
+import time
+
+import pytest
+from stand_ins.missions import eventually, rows, stored, write_mission
+from stand_ins.witness import lost, readings, witnessed
+
+KILLS = int(os.environ.get("ADAPTIVE_SAMPLING_KILLS", "8"))
+ENDLESS = {"planner": {"name": "halton", "batch": 25}, "stop": {"samples": 10**6}}
+
+
+def test_killing_the_command_line_costs_at_most_the_reading_in_hand(spawn, tmp_path, monkeypatch):
+    robots = witnessed(tmp_path, monkeypatch, time_scale=0.05)
+    mission, out = write_mission(tmp_path, robots=robots, **ENDLESS), tmp_path / "run"
+    chance, seen, kills = random.Random(1), [], KILLS // 4
+
+    for kill in range(kills + 1):
+        arguments = ["resume", out] if kill else ["run", mission, "--out", out]
+        child = spawn("adaptive_sampling", *arguments)
+        if kill in (0, kills) or chance.random() < 0.8:  # otherwise, while it starts up
+            eventually(lambda seen=seen: len(stored(out)) > len(seen))
+        time.sleep(chance.uniform(0, 1.5))
+        now = [sample.value for sample in stored(out)]
+        assert now[: len(seen)] == seen
+        seen = now
+        child.send_signal(signal.SIGINT if kill == kills else signal.SIGKILL)
+        child.wait(120)
+
+    missing = lost(tmp_path, out)
+    print(
+        f"{kills} kills: {len(rows(out))} samples; {len(missing)} readings caught before a commit"
+    )
+    assert [float(row["value"]) for row in rows(out)][: len(seen)] == seen
+    assert len(missing) <= kills
+
+
+def test_every_sample_that_a_driver_reported_is_in_the_journal_once(spawn, tmp_path, monkeypatch):
+    pytest.importorskip("adaptive_sampling_interfaces.msg", reason="needs ROS 2; see `make test`")
+    from stand_ins.graph import open_graph
+
+    from adaptive_sampling_interfaces import msg
+    from adaptive_sampling_interfaces.action import MeasureLeg
+
+    robots = witnessed(tmp_path, monkeypatch, time_scale=0.05)
+    mission, out = write_mission(tmp_path, robots=robots, **ENDLESS), tmp_path / "run"
+    patience = {"driver_timeout": 120, "link_timeout": 120}
+    settings = {
+        "planner": {"mission": mission, "out": out, "autostart": True, **patience},
+        "driver": {"mission": mission},
+        "estimator": {},
+    }
+    chance, victims = random.Random(2), list(settings) * (KILLS // 4)
+    chance.shuffle(victims)
+
+    with open_graph(spawn) as graph:
+        feedback = graph.listen(
+            MeasureLeg.Impl.FeedbackMessage, "rig/measure_leg/_action/feedback", 1000
+        )
+        maps = graph.listen(msg.FieldMap, "survey/map")
+        nodes = {kind: graph.start(kind, **settings[kind]) for kind in settings}
+
+        def at_work():
+            count = len(stored(out))
+            eventually(lambda: len(stored(out)) > count + 2, timeout=200)
+
+        at_work()
+        for victim in victims:
+            if chance.random() < 0.6:  # otherwise, while the last victim is still down
+                at_work()
+            time.sleep(chance.uniform(0, 1.5))
+            assert nodes[victim].poll() is None
+            nodes[victim].kill()
+            nodes[victim].wait()
+            nodes[victim] = graph.start(victim, **settings[victim])
+        at_work()
+        nodes["planner"].send_signal(signal.SIGINT)
+        assert nodes["planner"].wait(120) == 0
+        eventually(lambda: maps and maps[-1].samples > 0.9 * len(rows(out)))
+
+    reported = {sample.value for message in feedback for sample in message.feedback.samples}
+    missing = lost(tmp_path, out)
+    print(f"{len(victims)} kills: {len(rows(out))} samples of {len(readings(tmp_path))} readings")
+    assert reported
+    assert not missing & reported
+    assert len(missing) <= victims.count("driver")  # killed between reading and spool
