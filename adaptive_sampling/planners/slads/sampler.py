@@ -18,6 +18,7 @@ _EVEN = 16  # one site in this many is evenly spread, so that small features are
 _CELLS_A_SAMPLE = 32  # with fewer, the candidates are made denser
 _FEWEST_CELLS = 4096
 _LEAST_SPAN = 1e-300  # while all readings are equal, and every distortion is zero
+_LARGEST_READING = 1e150  # its square is finite
 _SPAN_SLACK = 1.1  # every cell is ranked again when the readings' range has grown this much
 
 
@@ -61,13 +62,14 @@ class Sampler:
         return np.array(sites, dtype=np.int64)
 
     def record(self, places: Floats | Ints, values: Floats) -> None:
-        """Take readings at the sites nearest `places`. Repeats count as their mean or last label."""
+        """Take readings at the sites nearest `places`. Of repeats, the mean or last label."""
         for place, value in zip(places.tolist(), values.tolist(), strict=True):
             if (site := self._lattice.nearest(place)) is None:
                 continue
             row = self._row(site)
             self._pending.discard(site)
             if math.isfinite(value):
+                value = min(max(value, -_LARGEST_READING), _LARGEST_READING)
                 self._low, self._high = min(self._low, value), max(self._high, value)
                 known, count = self._values.rows, self._readings[row]
                 if count and not self._model.labels:

@@ -28,6 +28,7 @@ _SEARCHED, _CALIBRATED = 0.1, 0.3  # the shares of a field that simulated survey
 _TILE = {2: 256, 3: 40}  # larger fields are cut up, so that training takes a bounded time
 _MOST_TILES = 4
 _FEWEST_VALUES = 256
+_NEGLIGIBLE = 1e-3  # an error, as a share of the range
 
 
 def train(
@@ -48,10 +49,13 @@ def train(
         return Model(labels=labels, c=c, power=power, theta=theta, stop=[[1.0, 1.0]])
 
     def area(c: float, power: float) -> float:
-        """Under the curves of error against samples: equation 23."""
+        """Equation 23, of the error's logarithm so that the first samples do not decide it."""
         if (c, power) not in areas:
             curves = (_survey(tile, model_for(c, power), _SEARCHED) for tile in tiles)
-            areas[c, power] = sum(np.diff(n, prepend=0) @ error for n, _, error in curves)
+            areas[c, power] = sum(
+                np.diff(shares, prepend=0) @ np.log(errors + _NEGLIGIBLE)
+                for shares, _, errors in curves
+            )
             advance()
         return areas[c, power]
 
