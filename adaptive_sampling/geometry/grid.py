@@ -78,8 +78,9 @@ class Grid:
     def nearest(self, points: Floats) -> Ints:
         """The x, y, z indices of the nearest grid points."""
         indices = np.rint((points - np.asarray(self.origin)) / np.asarray(self.pitch))
-        return np.asarray(np.clip(indices, 0, np.asarray(self.counts) - 1), dtype=np.int64)
+        last = np.subtract(self.counts, 1)
+        return np.asarray(np.minimum(np.maximum(indices, 0), last), dtype=np.int64)
 
     def flat(self, indices: Ints) -> Ints:
         """Where these x, y, z indices fall in a flattened array."""
-        return indices @ np.cumprod((1, *self.counts[:-1]), dtype=np.int64)
+        return indices @ np.array((1, self.counts[0], math.prod(self.counts[:2]))[: self.dim])

@@ -35,7 +35,7 @@ def tour_order(region: Region, start: Floats, sites: Floats) -> Ints:
 
 def leg_through(region: Region, start: Floats, sites: Floats) -> Leg:
     """The leg that visits `sites` in the order given, by the shortest allowed way."""
-    return Leg(region.travel.through(np.vstack([start, sites]))[0], np.array(sites))
+    return Leg(region.travel.through(np.concatenate([[start], sites]))[0], np.array(sites))
 
 
 def toured_leg(region: Region, start: Floats, sites: Floats) -> Leg:

@@ -54,13 +54,17 @@ class Travel:
     def through(self, stops: Floats) -> tuple[Floats, Ints]:
         """The shortest polyline through `stops` in order, and the row of each stop in it."""
         inside = self.space.contains(stops)
+        rows = np.arange(len(stops))
+        if self.space.convex and inside.all():
+            return stops, rows
         direct = inside[:-1] & inside[1:]
         direct[direct] = self.clear(stops[:-1][direct], stops[1:][direct])
+        if direct.all():
+            return stops, rows
         blocked = np.flatnonzero(~direct)
         bends = [self._bends(stops[i], stops[i + 1], inside[i], inside[i + 1]) for i in blocked]
         before = np.repeat(blocked + 1, [len(bend) for bend in bends])
-        rows = np.arange(len(stops))
-        path = np.insert(stops, before, np.concatenate([stops[:0], *bends]), axis=0)
+        path = np.insert(stops, before, np.concatenate(bends), axis=0)
         return path, rows + np.searchsorted(before, rows, side="right")
 
     def way_in(self, start: Floats) -> Floats:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
-
 from adaptive_sampling.arrays import Floats, GrowingArray
 from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.geometry.tour import leg_through
@@ -38,7 +36,7 @@ class Backlog:
         window = count
         while True:
             ahead = self._sites.rows[self._next : self._next + window]
-            free = np.flatnonzero(self._ledger.is_free(ahead))[:count]
+            free = self._ledger.untaken(ahead).nonzero()[0][:count]
             if len(free) < count and len(ahead) == window:
                 window *= 4
             elif len(free):

@@ -22,6 +22,8 @@ class Ledger:
         # Coarse enough that a site still matches after a trip through a text file.
         pitch = region.scale * 2.0 ** (-24 if region.dim == 2 else -20)
         self._cells = lattice or Grid.over(region.low, region.high + pitch, pitch)
+        reach = np.asarray(self._cells.pitch) / 2 + region.tolerance
+        self._low, self._high = region.low - reach, region.high + reach
         self._points, self._values = GrowingArray(region.dim), GrowingArray()
         self._failed = GrowingArray(region.dim)
         self._taken: set[int] = set()
@@ -60,11 +62,17 @@ class Ledger:
 
     def is_free(self, sites: Floats) -> Bools:
         """Whether each site is in the region, not taken, and not a repeat of an earlier row."""
-        rows = np.flatnonzero(self.region.contains(sites))
-        keys, first = np.unique(self._keys(sites[rows]), return_index=True)
-        taken = np.fromiter(map(self._taken.__contains__, keys.tolist()), np.bool_, len(keys))
-        free = np.zeros(len(sites), dtype=bool)
-        free[rows[first[~taken]]] = True
+        free = self.region.contains(sites)
+        free[free] = self.untaken(sites[free])
+        return free
+
+    def untaken(self, sites: Floats) -> Bools:
+        """`is_free`, for sites that are known to be in the region."""
+        keys = self._keys(sites)
+        free = ~np.fromiter(map(self._taken.__contains__, keys.tolist()), np.bool_, len(keys))
+        if len(keys) > 1:
+            order = keys.argsort(kind="stable")
+            free[order[1:][keys[order[1:]] == keys[order[:-1]]]] = False
         return free
 
     def usable(self, candidates: Floats) -> Floats:
@@ -112,6 +120,6 @@ class Ledger:
         return settled
 
     def _keys(self, sites: Floats) -> Ints:
-        reach = np.asarray(self._cells.pitch) / 2 + self.region.tolerance
-        near = (sites >= self.region.low - reach) & (sites <= self.region.high + reach)
-        return np.where(near.all(axis=1), self._cells.flat(self._cells.nearest(sites)), _OUTSIDE)
+        keys = self._cells.flat(self._cells.nearest(sites))
+        keys[((sites < self._low) | (sites > self._high)).any(axis=1)] = _OUTSIDE
+        return keys
