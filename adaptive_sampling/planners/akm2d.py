@@ -1,14 +1,14 @@
 """AKM2D: cover the region, then close in on whatever stands out from the background.
 
-Yan, Paynabar and Shi, "AKM2D: An adaptive framework for online sensing and anomaly
-quantification". The next site maximises a weight times its distance from every other site
-(equation 1, raised to the power 1 / lambda). Departures from the paper:
+After "AKM2D: An adaptive framework for online sensing and anomaly quantification". The next site
+maximises a weight times its distance from every other site (equation 1, raised to the power
+1 / lambda). Departures from the paper:
 
 - A reading's suspicion is a soft threshold. The paper's is uniform on a sound part, and so
   attracts no more sites to a defect than to noise.
 - The kernel sum of suspicions is divided by that of all readings, so that sound readings clear a
   false alarm; and the weight peaks at a defect's edge, since its middle is not in doubt.
-- The kernel narrows as the sites close up, and the weight is bounded, so the search never stops.
+- The kernel narrows as the sites close up, and the weight is bounded, so exploration goes on.
 - The first pass is a staggered lattice, which leaves smaller gaps than greedy maximin does.
 - Sites are chosen in rounds, and each round is one tour.
 """
@@ -45,7 +45,8 @@ _GROWTH = 0.1  # of the sites so far, in a round
 _REFIT = 1.5  # growth in the readings that the background is fitted again for
 _FEWEST_READINGS = 12  # to tell a background from an anomaly
 _BANDWIDTH = 0.42  # of the mean spacing
-_FOCUS = 3.0  # how much closer the sites on a defect's edge lie than the rest, less one
+_REACH = 3.01  # bandwidths, beyond which the kernel is taken as zero
+_FOCUS = 3.0  # so gaps on a defect's edge are a quarter of those elsewhere
 _SOUND_PRIOR = 0.02  # readings, so that the weight falls back to 1 far from any
 _PEAK = 0.55  # the share of suspect readings that draws the most sites
 
@@ -91,7 +92,7 @@ class Akm2d(BasePlanner):
             count = max(int(_GROWTH * len(self.ledger)), 4)
             self._gaps.make_room(count)
             sites = self._gaps.choose(count, self._weights())
-            if not len(sites) and not len(sites := self.ledger.leftover()):
+            if not len(sites):
                 return None
         return sites[tour_order(self.region, position, sites)]
 
@@ -107,14 +108,12 @@ class Akm2d(BasePlanner):
             if counts.prod() > _LARGEST_PASS:
                 cause = f"is too small: the first pass would be {counts.prod():.3g} sites"
                 raise OptionError(("smallest_defect",), cause)
-        indices = np.indices(counts.astype(int)).reshape(dim, -1).T
-        places = indices + 0.5 + self.rng.uniform(-0.05, 0.05, dim)
-        places[:, :-1] += (indices[:, -1:] + self.rng.integers(2)) % 2 / 2 - 0.25
+        indices = np.indices([int(count) for count in counts]).reshape(dim, -1).T
+        layers, places = indices[:, -1:], indices + 0.5 + self.rng.uniform(-0.05, 0.05, dim)
+        places[:, :-1] += (layers + self.rng.integers(2)) % 2 / 2 - 0.25
         sites = region.low + places / counts * extent
         self._pitch = float((extent / counts).max())
-        coarse = ((indices[:, :-1] + indices[:, -1:] // 2) % 2 == 0).all(1) & (
-            indices[:, -1] % 2 == 0
-        )
+        coarse = (layers % 2 == 0)[:, 0] & ((indices[:, :-1] + layers // 2) % 2 == 0).all(axis=1)
         return [sites[coarse], sites[~coarse]]
 
     def _weights(self) -> Floats:
@@ -144,7 +143,7 @@ class Akm2d(BasePlanner):
 def _add_kernels(sums: Floats, cells: Ints, suspicion: Floats, widths: Floats) -> None:
     """Add a Gaussian round each cell to `sums[1]`, and that times its suspicion to `sums[0]`."""
     _, layers, rows, columns = sums.shape
-    up, down, along = int(3.01 * widths[0]), int(3.01 * widths[1]), int(3.01 * widths[2])
+    up, down, along = int(_REACH * widths[0]), int(_REACH * widths[1]), int(_REACH * widths[2])
     profile = np.empty(min(along + 1, columns))
     for i in range(len(profile)):
         profile[i] = math.exp(-0.5 * (i / widths[2]) ** 2)

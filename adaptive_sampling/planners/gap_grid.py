@@ -49,7 +49,7 @@ class GapGrid:
         return self.grid.flat(self.grid.nearest(sites + 1e-3 * np.asarray(self.grid.pitch)))
 
     def choose(self, count: int, weights: Floats) -> Floats:
-        """Up to `count` sites, best first. `weights` are positive, with the shape of `grid`."""
+        """About `count` sites, or none if none is free. `weights` are positive, one a candidate."""
         told = self.cells(self._unmarked.rows)
         _narrow(
             self._gaps, self._pitch, told[self._gaps.ravel()[told] > 0], float(self._gaps.max())
@@ -60,6 +60,11 @@ class GapGrid:
         # Rounded, so that equal scores stay equal whatever the units.
         scores = (inland * weights.reshape(inland.shape)).astype(np.float32)
         cells = _choose(self._gaps, self._pitch, scores, count)
+        if not len(cells):  # the lattice is all but full, or the region slips between candidates
+            if self._ledger.lattice is not None:
+                return self._ledger.leftover()
+            rng = np.random.default_rng(len(self._ledger))
+            return self._ledger.region.random_points(count, rng)
         return self.grid.at(np.column_stack(np.unravel_index(cells, self.grid.shape)[::-1]))
 
     def _candidates(self) -> Grid:

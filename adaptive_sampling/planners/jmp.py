@@ -1,7 +1,6 @@
 """JMP: a Latin hypercube, then stages of sites that crowd round the field's jumps.
 
-Park, Qiu, Carpena-Nunez, Rao, Susner and Maruyama, "Sequential adaptive design for jump regression
-estimation". Departures from the paper:
+After "Sequential adaptive design for jump regression estimation". Departures from the paper:
 
 - The wanted density grows with the jump statistic up to a bound. The paper's, the exponential of
   its square over the noise variance, overflows, and is a point mass when it does not.
@@ -19,7 +18,11 @@ from scipy.stats import qmc
 
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.estimators.base import merge_repeats
-from adaptive_sampling.estimators.jump.regression import JumpRegression, axis_units
+from adaptive_sampling.estimators.jump.regression import (
+    ROUGH_NEIGHBOURS,
+    JumpRegression,
+    axis_units,
+)
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.geometry.region import Region
@@ -31,8 +34,7 @@ from adaptive_sampling.planners.gap_grid import GapGrid
 _START = {2: 50, 3: 150}  # sites
 _STAGES = 4  # for a large budget: each is a tour of the whole region, and more gain little
 _LARGE = 2000  # sites
-_NEIGHBOURS = {2: 12, 3: 20}
-_FOCUS = 3.0  # how much closer the sites on the highest jumps lie than the rest, less one
+_FOCUS = 3.0  # so gaps on the highest jumps are a quarter of those elsewhere
 
 
 class Jmp(BasePlanner):
@@ -54,7 +56,8 @@ class Jmp(BasePlanner):
             self._expected = _STAGES * self.batch
 
     def _plan(self, position: Floats) -> Leg | None:
-        return self._backlog.leg(position, self.batch or len(self.ledger) + self._start_size())
+        whole_stage = max(len(self.ledger), self._expected, _LARGE)
+        return self._backlog.leg(position, self.batch or whole_stage)
 
     def _told(self, sites: Floats, values: Floats) -> None:
         self._gaps.mark(sites)
@@ -67,7 +70,7 @@ class Jmp(BasePlanner):
             count = self._stage_size()
             self._gaps.make_room(count)
             sites = self._gaps.choose(count, self._weights())
-            if not len(sites) and not len(sites := self.ledger.leftover()):
+            if not len(sites):
                 return None
         return sites[tour_order(self.region, position, sites)]
 
@@ -96,10 +99,10 @@ class Jmp(BasePlanner):
     def _weights(self) -> Floats:
         """1 where the field is smooth, and most on the highest jumps."""
         grid, low = self._gaps.grid, self.region.low
-        if len(self.ledger.values) < _NEIGHBOURS[grid.dim]:
+        if len(self.ledger.values) < ROUGH_NEIGHBOURS[grid.dim]:
             return np.ones(grid.shape)
         sites, values = merge_repeats((self.ledger.points - low) / self._units, self.ledger.values)
-        regression = JumpRegression(sites, values, _NEIGHBOURS[grid.dim])
+        regression = JumpRegression(sites, values, rough=True)
         # The statistic is probed once for each block of candidates.
         wanted = max(min(10 * len(sites), 1500), 0.6 * len(sites))
         inside = grid.size * self.region.volume / np.prod(self.region.high - low)
@@ -111,6 +114,7 @@ class Jmp(BasePlanner):
             tuple(-(-counts // stride)),
         )
         jumps = regression((probes.points() - low) / self._units)[1].reshape(probes.shape)
+        # A typical jump gets the full weight, unless it is lost in the noise.
         full = max((jumps**2).sum() / (jumps.sum() or 1), 2 * regression.noise)
         weights = 1 + _FOCUS * np.minimum(jumps / full, 1)
         return np.asarray(weights[np.ix_(*(np.arange(side) // stride for side in grid.shape))])

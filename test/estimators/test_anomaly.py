@@ -29,7 +29,7 @@ def dome(points):
     return np.exp(-4 * ((points - 0.5) ** 2).sum(axis=1))
 
 
-def fitted(change, sites=SITES, noise=0.03, seed=0, **options):
+def fitted(change, sites=SITES, noise=0.03, seed=1, **options):
     values = dome(sites) + change + np.random.default_rng(seed).normal(0, noise, len(sites))
     return make_estimator("anomaly", SQUARE, **options).fit(sites, values)
 
@@ -189,3 +189,9 @@ def test_the_lasso_matches_scipy_where_the_papers_unit_step_would_diverge():
     weights = lasso(csr_matrix(kernel), targets, 2)
     assert weights == pytest.approx(parts[:40] - parts[40:], abs=5e-3)
     assert 0 < np.count_nonzero(weights) < 20
+
+
+def test_an_overload_code_hides_no_defect():
+    change = 0.3 * ball(SITES, 0.3, 0.1) + 9.9e37 * (np.arange(len(SITES)) == 7)
+    found = fitted(change).anomaly_mask(QUERIES)
+    assert f_score(found, ball(QUERIES, 0.3, 0.1)) > 0.85

@@ -52,6 +52,14 @@ def test_the_jump_map_is_the_steps_height_on_it_and_zero_away_from_it(noise):
     assert np.quantile(jumps[gaps > 0.1], 0.99) < 2
 
 
+def test_a_spike_hides_no_jump_elsewhere():
+    values = terrace(SITES)
+    values[beyond(SITES).argmin()] = 1e9
+    on_it = QUERIES[np.abs(beyond(QUERIES)) < 0.005]
+    jumps = make_estimator("jump", SQUARE).fit(SITES, values).jump_size(on_it)
+    assert np.median(jumps) == pytest.approx(2, rel=0.2)
+
+
 def test_axes_may_have_unlike_units():
     low, extent = np.array([0, 600]), np.array([6.7, 500])
     values = terrace(SITES) + 0.1 * NOISE
@@ -101,7 +109,7 @@ def plain_fit(offsets, values, noise):
         power = (count - dim - 1 + one_sided.PRIOR_SAMPLES) / 2
         return (squares + one_sided.PRIOR_SAMPLES * noise**2) ** -power
 
-    cuts, normals = [], one_sided.fan(dim)
+    cuts, normals = [], one_sided.fan(dim, 12)
     high = low = close = 0
     for along in normals @ offsets.T:
         for start, end in zip(np.sort(along)[:-1], np.sort(along)[1:], strict=True):
@@ -131,7 +139,7 @@ def test_the_kernel_matches_plain_regressions(dim):
     tree, points = cKDTree(rng.random((200, dim))), rng.random((24, dim))
     values = terrace(tree.data) + rng.normal(0, 0.2, 200)
     near = tree.query(points, 16)[1]
-    found = one_sided.local_fits(tree.data, values, points, near, one_sided.fan(dim), 0.2)
+    found = one_sided.local_fits(tree.data, values, points, near, one_sided.fan(dim, 12), 0.2)
     expected = [
         plain_fit(tree.data[row] - point, values[row], 0.2)
         for point, row in zip(points, near, strict=True)

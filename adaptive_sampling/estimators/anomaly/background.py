@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from adaptive_sampling.arrays import Bools, Floats, Ints
+from adaptive_sampling.geometry.voronoi import rounded
 
 _LENGTHS = (1.4, 0.7, 0.35, 0.2)  # of the kernel, in the unit frame
 _NODES = np.linspace(0, 1, 14)
@@ -62,18 +63,18 @@ def fit_background(points: Floats, values: Floats) -> Background:
     if len(points) > _MOST_SAMPLES:
         some = np.random.default_rng(0).choice(len(points), _MOST_SAMPLES, replace=False)
         points, values = points[some], values[some]
-    near, areas = neighbourhoods(cKDTree(points))
+    near, areas = neighbourhoods(cKDTree(rounded(points)))
     level, span = float(np.median(values)), float(np.ptp(values)) or 1.0
     heights = (values - level) / span
     spread = _deviation(heights, areas)
-    floor = max(_FLOOR * spread, _rounding(heights, near, areas), 1e-6)
-    level_links = np.ones(near.shape, dtype=bool)
+    floor = max(_FLOOR * spread, _rounding(heights, near, areas), 1e-12 * abs(level) / span) or 1.0
+    no_step = np.ones(near.shape, dtype=bool)
     fits: list[_Fit] = []
     residuals = heights
     for length in _LENGTHS:
         steps = np.abs(residuals[near] - residuals[:, np.newaxis])
-        level_links &= steps < _STEP * max(_deviation(steps[:, -1], areas), floor)
-        group = linked(near, level_links)
+        no_step &= steps < _STEP * max(_deviation(steps[:, -1], areas), floor)
+        group = linked(near, no_step)
         shares = np.bincount(group, areas)
         usable = shares[group] > 0.5 if shares.max() > 0.5 else np.ones(len(group), dtype=bool)
         terms = _AMPLITUDE * max(spread, floor) * _terms(points, length)

@@ -26,11 +26,11 @@ def memberships(tree: cKDTree, scores: Floats, false_alarm: float, least: float 
     """
     count, signs, heights = len(scores), np.sign(scores), np.abs(scores)
     suspect = heights > _SUSPECT
-    near, areas = neighbourhoods(tree)
+    near, shares = neighbourhoods(tree)
     alike = suspect[:, np.newaxis] & (signs[near] == signs[:, np.newaxis])
     cluster = linked(near, alike & suspect[near])
 
-    sizes, areas = np.bincount(cluster), np.bincount(cluster, areas)
+    sizes, areas = np.bincount(cluster), np.bincount(cluster, shares)
     ranked, last = heights[np.lexsort((heights, cluster))], sizes.cumsum() - 1
     evidence = np.bincount(cluster, scores**2 / 2 - _LINK_COST) + _LINK_COST
     needed = ndtri(false_alarm / (2 * count)) ** 2 / 2

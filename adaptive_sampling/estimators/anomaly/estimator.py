@@ -19,18 +19,20 @@ from adaptive_sampling.estimators.anomaly.sparse import Sparse
 from adaptive_sampling.estimators.base import BaseEstimator
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.geometry.voronoi import rounded
 from adaptive_sampling.options import Limit, Positive
 
 FalseAlarm = Annotated[float, Limit("exclusiveMinimum", 0), Limit("exclusiveMaximum", 0.5)]
 
 _CHUNK = 50_000  # points at a time
+_OVERLOAD = 1e6  # noise deviations; an instrument's overload code would swamp sums of squares
 
 
 class Anomaly(BaseEstimator):
     """A smooth background, and the defects that stand out from it in either direction.
 
-    After Yan, Paynabar and Shi's AKM2D. It fails where defects cover more than about a third of
-    the region, or where the background has detail finer than about a third of the region's size.
+    It fails where defects cover half of the region, or where the background has waves shorter than
+    about half of the region's length.
 
     Args:
         smallest_defect: The diameter of the smallest defect to report, in the region's units. By
@@ -73,9 +75,9 @@ class Anomaly(BaseEstimator):
 
     def _fit(self, points: Floats, values: Floats) -> None:
         self._background = fit_background(points, values)
-        self._tree = cKDTree(points)
+        self._tree = cKDTree(rounded(points))  # so that a lattice's ties fall alike in any units
         residuals = values - self._background(points)
-        scores = residuals / self._background.noise
+        scores = (residuals / self._background.noise).clip(-_OVERLOAD, _OVERLOAD)
         members = memberships(self._tree, scores, self._false_alarm, self._least)
         sides = {sign: sign * members > 0.5 for sign in (1, -1)}
         self._anomalous = {

@@ -13,8 +13,8 @@ from adaptive_sampling.geometry.region import Region
 class Jump(BaseEstimator):
     """Local linear regression that keeps to one side of a jump, and is two-sided elsewhere.
 
-    After Park, Qiu and others' JMP. A neighbourhood holds one straight jump, so corners are
-    rounded and strips narrower than a few spacings are blurred.
+    A neighbourhood holds one straight jump, so corners are rounded, and strips narrower than a few
+    spacings are blurred.
 
     Args:
         same_units: Measure distance alike on every axis. By default each axis is scaled to the

@@ -1,8 +1,8 @@
 """Local linear fits on either side of a jump, and across it.
 
 The paper halves a neighbourhood by a plane through the point, normal to the two-sided slope, and
-keeps the half with the smaller residual. That half may be a few samples that fit by luck, and the
-other may be on the right side too. Here every cut in a fan of directions is scored by how much of
+keeps the half with the smaller residual. That half may be a few samples that fit by luck, and lie
+across the jump from the point. Here every cut in a fan of directions is scored by how much of
 the two-sided residual a step along it explains. The one-sided fits are made on the best cut, and
 the scores give the chances that there is a jump at all and that the point is on its high side.
 """
@@ -31,14 +31,13 @@ _GAIN, _STEP, _FROM, _TO, _NORMAL = range(5)
 _kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 
-def fan(dim: int) -> Floats:
+def fan(dim: int, count: int) -> Floats:
     """Unit normals spread evenly over half of the circle or sphere."""
-    if dim == 2:
-        angles = np.arange(10) * np.pi / 10 + 0.05  # askew, so that a lattice's rows do not tie
-        return np.column_stack([np.cos(angles), np.sin(angles)])
-    heights, angles = (np.arange(24) + 0.5) / 24, np.arange(24) * np.pi * (3 - math.sqrt(5)) + 0.05
-    radii = np.sqrt(1 - heights**2)
-    return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), heights])
+    turn = np.pi / count if dim == 2 else np.pi * (3 - math.sqrt(5))
+    angles = turn * np.arange(count) + 0.05  # askew, so that a lattice's rows do not tie
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    heights = (np.arange(count)[:, np.newaxis] + 0.5) / count
+    return circle if dim == 2 else np.hstack([circle * np.sqrt(1 - heights**2), heights])
 
 
 @_kernel

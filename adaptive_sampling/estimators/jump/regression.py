@@ -11,8 +11,10 @@ from adaptive_sampling.geometry.region import Region
 
 _CHUNK = 20_000  # points at a time
 _PROBES = 1500
-_NOISE_FLOOR = 1e-3  # of the readings' range
+_NOISE_FLOOR = 1e-3  # of the readings' range, spikes aside
 _NEIGHBOURS = {2: (10, 16, 24, 36, 54), 3: (16, 26, 40, 60)}
+_DIRECTIONS = {2: 27, 3: 72}
+ROUGH_NEIGHBOURS = {2: 12, 3: 20}
 
 
 def axis_units(region: Region, same_units: bool) -> Floats:
@@ -21,19 +23,21 @@ def axis_units(region: Region, same_units: bool) -> Floats:
 
 
 class JumpRegression:
-    """Without `neighbours`, the count in each fit is chosen by cross-validation."""
+    """Cross-validates the number of neighbours. A `rough` one, for planning, takes few of them."""
 
-    def __init__(self, sites: Floats, values: Floats, neighbours: int | None = None) -> None:
-        self._level, self._span = float(np.median(values)), float(np.ptp(values)) or 1.0
+    def __init__(self, sites: Floats, values: Floats, rough: bool = False) -> None:
+        least, self._level, most = np.quantile(values, [0.02, 0.5, 0.98])
+        self._span = float(most - least or np.ptp(values) or 1.0)
         self._values = (values - self._level) / self._span
-        self._tree, self._normals = cKDTree(sites, balanced_tree=False), fan(sites.shape[1])
+        self._tree, dim = cKDTree(sites, balanced_tree=False), sites.shape[1]
+        self._normals = fan(dim, _DIRECTIONS[dim] // (3 if rough else 1))
         # Probes are spread by area: half of the samples may be on a jump, but little of the map is.
         low, high = self._tree.mins, self._tree.maxes
-        probes = low + np.random.default_rng(0).random((_PROBES, len(low))) * (high - low)
-        near = self._near(probes[: _PROBES // 5], 4 * len(low))
+        probes = low + np.random.default_rng(0).random((_PROBES, dim)) * (high - low)
+        near = self._near(probes[: _PROBES // 5], 4 * dim)
         variances = self._fits(probes[: _PROBES // 5], near, np.inf)[:, VARIANCE]
         self._noise = max(float(np.sqrt(np.median(variances))), _NOISE_FLOOR)
-        self._count = neighbours or self._cross_validated(probes)
+        self._count = ROUGH_NEIGHBOURS[dim] if rough else self._cross_validated(probes)
 
     @property
     def noise(self) -> float:
