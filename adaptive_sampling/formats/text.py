@@ -103,6 +103,7 @@ def decode(file: IO[bytes], path: Path, limit: limits.Ceiling) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}:{line}: not text: it has a zero byte")
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # the colours of a terminal's log
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text

@@ -35,6 +35,7 @@ SAVED = {
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "doubled line ends": CLEAN.replace("\n", "\r\r\n"),
     "DOS end of file": CLEAN + "\x1a",
+    "a terminal's colours": CLEAN.replace("3.75", "\x1b[32m3.75\x1b[0m"),
     "decimal commas": GERMAN,
     "decimal commas and tabs": GERMAN.replace(";", "\t"),
     "decimal commas and blanks": GERMAN.replace(";", " "),
