@@ -117,7 +117,8 @@ class Edges:
         starts, ends = np.divmod(keys, count)
 
         def total(of_cells: Floats) -> Floats:
-            return np.bincount(edge.ravel(), of_cells.repeat(len(first)), len(keys))
+            sums = np.bincount(edge.ravel(), of_cells.repeat(len(first)), len(keys))
+            return np.asarray(sums, dtype=np.float64)
 
         corners = total(values[cells].sum(axis=1)) / total(np.ones(len(cells)))
         across = (corners - values[starts] - values[ends]) / (dim - 1)
@@ -145,7 +146,7 @@ class Edges:
             for j in range(i + 1):
                 normal[:, i, j] = normal[:, j, i] = self.sum_at_samples(*[run[i] * run[j]] * 2)
             normal[:, i, i] = normal[:, i, i] * (1 + 1e-9) + 1e-18  # a sample may have no edge
-        return np.linalg.solve(normal, moment)[:, :, 0]
+        return np.asarray(np.linalg.solve(normal, moment)[:, :, 0], dtype=np.float64)
 
 
 def _determinants(sides: Floats) -> Floats:

@@ -66,10 +66,8 @@ class Replay:
         self, name: str, budget: int, speed: float | None = None, dwell: float | None = None
     ) -> Survey:
         """Run a planner from the region's low corner, with whichever of these hints it takes."""
-        hints = {"speed": speed, "dwell": dwell, "labels": self.labels or None}
-        hints |= {"seed": self.seed, "budget": budget}
-        options = {"resolution": np.abs(self.field.grid.pitch), **hints}
-        options = _accepted("planner", name, options)
+        hints = {"seed": self.seed, "budget": budget, "speed": speed, "dwell": dwell}
+        options = self._accepted("planner", name, resolution=np.abs(self.field.grid.pitch), **hints)
         position = self.region.nearest(self.region.low)[0]
         rng = np.random.default_rng([self.seed, 1])
         sites, values = [np.empty((0, self.region.dim))], [np.empty(0)]
@@ -88,7 +86,7 @@ class Replay:
 
     def error(self, survey: Survey, estimator: str = "auto") -> float:
         """The map's mean absolute error, or for labels the share that is wrong."""
-        options = _accepted("estimator", estimator, {"labels": self.labels or None})
+        options = self._accepted("estimator", estimator)
         fitted = make_estimator(estimator, self.region, **options).fit(survey.sites, survey.values)
         points, truth = self._judged
         estimate = fitted.predict(points)
@@ -103,6 +101,10 @@ class Replay:
         least = min(2**self.region.dim + 1, reference)
         ladder = np.clip(np.rint(reference * _LADDER), least, max(self.pixels, reference))
         return sorted(set(map(int, ladder)))
+
+    def _accepted(self, kind: registry.Kind, name: str, **hints: object) -> dict[str, object]:
+        known, hints["labels"] = registry.option_names(kind, name), self.labels or None
+        return {key: hint for key, hint in hints.items() if key in known and hint is not None}
 
     @cached_property
     def _judged(self) -> tuple[Floats, Floats]:
@@ -129,8 +131,3 @@ def time_to_reach(outcomes: Sequence[Outcome], error: float) -> float:
         return after.duration
     share = math.log(before.error / error) / math.log(before.error / after.error)
     return float(before.duration * (after.duration / before.duration) ** share)
-
-
-def _accepted(kind: registry.Kind, name: str, hints: dict[str, object]) -> dict[str, object]:
-    known = registry.option_names(kind, name)
-    return {key: hint for key, hint in hints.items() if key in known and hint is not None}

@@ -68,15 +68,3 @@ def _calibration(region: Region, points: Floats, values: Floats, labels: bool) -
     ratio = min(_HARDEST * (shares @ errors) / (shares @ foretold), 20)
     count = shares.sum() ** 2 / (shares @ shares)
     return float(np.average([ratio, _TYPICAL], weights=[count, _TYPICAL_WEIGHT]))
-
-
-class ErrorGauge:
-    def __init__(self, region: Region, labels: bool = False) -> None:
-        self._region, self._labels = region, labels
-
-    def add(self, points: Floats, values: Floats) -> None:
-        self._samples = points, values
-
-    def estimate(self) -> float | None:
-        error = estimate_error(self._region, *self._samples, self._labels)
-        return None if math.isnan(error) else error

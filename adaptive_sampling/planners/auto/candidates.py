@@ -14,8 +14,8 @@ from adaptive_sampling.estimators.expected_error import edge_errors
 from adaptive_sampling.estimators.mesh import Edges, Mesh
 from adaptive_sampling.planners.ledger import Ledger
 
-_TEXTURE = 0.7  # of the mean error: what is no worse is mostly noise, which no site removes
-_FLOOR = 0.05  # of the mean error is expected even on flat ground
+_TEXTURE = 0.5  # of the mean error: what is no worse is mostly noise, which no site removes
+_FLOOR = 0.02  # of the mean error is expected even on flat ground
 _CLOSEST = 1e-5  # between sites, in the unit frame
 _BY_FAILED_ENDS = np.array([1.0, 0.4, 0.01])  # what is left of an edge's gain
 
@@ -72,9 +72,14 @@ def _vertices(ledger: Ledger, labels: bool) -> tuple[Floats, Floats, Ints]:
 def _worth(errors: Floats, volumes: Floats) -> Floats:
     """Error times volume, less the part that is as rough as everywhere else, plus a floor."""
     errors = errors + 1e-6  # equal readings, or a plane, are refined evenly
-    errors *= errors / (errors + _TEXTURE * np.average(errors, weights=volumes))
+    mean = np.average(errors, weights=volumes)
+    # 0.9 where all is equally rough: differences are then chance, and an even grid is best.
+    # Near 0 for a few features on flat ground: more of them are then likely to be hiding.
+    evenness = np.average(np.sqrt(errors), weights=volumes) ** 2 / mean
+    floor = _FLOOR + 10 * evenness**24 + 0.8 * (1 - evenness) ** 6
+    errors *= errors / (errors + _TEXTURE * mean)
     errors *= (volumes / volumes.mean()) ** -0.1  # a small cell is nearer to being settled for good
-    return np.asarray((errors + _FLOOR * np.average(errors, weights=volumes)) * volumes)
+    return np.asarray((errors + floor * np.average(errors, weights=volumes)) * volumes)
 
 
 def _placed(

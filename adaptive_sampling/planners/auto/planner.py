@@ -18,10 +18,11 @@ from adaptive_sampling.planners.backlog import Backlog
 from adaptive_sampling.planners.base import BasePlanner
 
 _ASSUMED_BUDGET = 500
-_ASSUMED_TRAVEL_SHARE = 0.07  # keeps travel near twice a raster's
+_ASSUMED_TRAVEL_SHARE = 0.1  # keeps travel near twice a raster's
 _THRIFTIEST_PACE = 1.4  # travel over a raster's; any less costs too much error for each sample
-_COARSE_SHARE = 0.22  # of the budget, at that pace
-_COVER_SHARE = 1 / 8  # of all samples stay evenly spread, so no hot spot is missed for ever
+# Shares of the budget that become an even grid again when their pitch is halved twice, or once.
+_COARSE_SHARE, _THRIFTY_COARSE_SHARE = 0.068, 0.25
+_COVER_SHARE = 1 / 12  # of all samples stay evenly spread, so no hot spot is missed for ever
 
 
 class Auto(BasePlanner):
@@ -64,7 +65,7 @@ class Auto(BasePlanner):
         due = int(_COVER_SHARE * len(self.ledger))
         if self._cover == 0:
             budget = self.budget or _ASSUMED_BUDGET
-            share = _COARSE_SHARE * max(self._thrift(), 0.5)
+            share = _THRIFTY_COARSE_SHARE if self._travel_share() > 0.25 else _COARSE_SHARE
             self._cover = max(round(max(share * budget, min(budget / 2, 5**self.region.dim))), 1)
         elif due >= 1.5 * self._cover:
             self._cover = due

@@ -16,6 +16,7 @@ from adaptive_sampling.geometry.tour import tour_order
 from adaptive_sampling.planners.auto.cover import pitch_of
 
 _LEAST_GROWTH = 0.15  # planning costs in proportion to all the samples, in every round
+_LEAST_SIZE = 30  # and a fixed amount besides
 _URGENT = 2.5  # times the gain of a round's last site
 _FOLLOW_UPS = 3  # sites that an urgent one is expected to call for
 
@@ -29,7 +30,7 @@ def paced_size(region: Region, sites: Floats, taken: int, pace: float) -> int:
     def raster_length(count: int) -> float:
         return count * pitch_of(region, count)
 
-    size = max(int(_LEAST_GROWTH * taken), 8)
+    size = max(int(_LEAST_GROWTH * taken), min(taken // 2 + 5, _LEAST_SIZE))
     while size < len(sites):
         if _tour_length(sites[:size]) <= pace * (
             raster_length(taken + size) - raster_length(taken)
@@ -49,7 +50,7 @@ def fitted_size(size: int, gains: Floats, taken: int, budget: int) -> int:
     size = min(math.ceil(taken * (budget / taken) ** (1 / rounds) - taken - 1e-6), len(gains))
     left = budget - taken
     reserve = min(_FOLLOW_UPS * int((gains > _URGENT * gains[size - 1]).sum()), left // 2)
-    return min(size, left - reserve) if reserve > max(0.004 * budget, 4) else size
+    return min(size, left - reserve) if reserve > max(0.004 * budget, _LEAST_SIZE / 2) else size
 
 
 def detours(region: Region, position: Floats, sites: Floats, size: int) -> Floats:
