@@ -19,7 +19,7 @@ robots:
       drive: holonomic
       height: 2                       # it first climbs straight up to this, and hovers at the end
       speed: 1.5
-      acceleration: 2
+      acceleration: 1.5
       tolerance: 0.15
       corridor: 1
       still: 0.05

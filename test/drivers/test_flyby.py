@@ -1,10 +1,11 @@
 import math
 import time
+from contextlib import closing
 from threading import Event
 
 import numpy as np
 import pytest
-from stand_ins.missions import write_mission
+from stand_ins.missions import stored, write_mission
 
 from adaptive_sampling import Region
 from adaptive_sampling.drivers.driver import Briefing
@@ -171,3 +172,23 @@ def test_a_mover_that_must_stop_is_refused(cli, tmp_path):
     result = cli("check", write_mission(tmp_path, robots=[robot]))
     assert result.returncode == 2
     assert "the mover 'sim' cannot measure without stopping" in result.stderr
+
+
+def test_a_drone_measures_without_stopping(cli, tmp_path):
+    pytest.importorskip("pymavlink")
+    from stand_ins.benches.mavlink_px4 import Bench
+
+    with closing(Bench(tmp_path)) as drone:
+        sensor = {"name": "sim", "field": "hills.npy", "extent": "region"}
+        mission = write_mission(
+            tmp_path,
+            region={"box": [[0, 0], [8, 2]]},
+            estimator="nearest",
+            stop={"samples": 10},
+            robots=[{"mover": drone.mover, "sensor": sensor, "flyby": 5}],
+        )
+        result = cli("run", mission, "--out", tmp_path / "run")
+    assert result.returncode == 0, result.stderr
+    rows = good(stored(tmp_path / "run"))
+    assert len(rows) == 10
+    assert np.median(np.abs(rows[:, 0] - rows[:, 1])) < 1

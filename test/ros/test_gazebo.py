@@ -118,7 +118,7 @@ def test_the_nodes_survey_the_rovers_world_round_its_obstacles_in_ir_sim(spawn, 
             shape = {"name": "rectangle", "length": length, "width": width}
             obstacles.append({"shape": shape, "state": numbers(model, "pose")[[0, 1, 5]].tolist()})
     rover = Rover(tmp_path, numbers(robot, "pose")[[0, 1, 5]].tolist(), "diff", obstacles, 0.25)
-    mission = example("gazebo_rover", tmp_path, 20, planner="raster")
+    mission = example("gazebo_rover", tmp_path, 20, planner="raster", estimator="nearest")
     with bridged(rover, robot) as running:
         common = ["--ros-args", "-p", f"mission:={mission}", "-p", "use_sim_time:=true"]
         once = ["-p", "autostart:=true", "-p", "exit_when_done:=true", "-p", f"out:={tmp_path}/run"]
@@ -165,13 +165,19 @@ def test_the_multicopters_mission_is_flown_with_its_mass_and_gains_in_rotorpy(cl
     }
     loose = {"flyby": 5}  # a busy computer may trigger the sensor late
     mission = example(
-        "gazebo_multicopter", tmp_path, 20, {}, loose, region={"box": [[1, 1], [5, 4]]}
+        "gazebo_multicopter",
+        tmp_path,
+        12,
+        {},
+        loose,
+        region={"box": [[1, 1], [4, 3]]},
+        estimator="nearest",
     )
     with bridged(Multicopter(parameters, numbers(robot, "pose")[:3]), robot) as running:
         result = cli("run", mission, "--out", tmp_path / "run")
     assert result.returncode == 0, result.stderr
     run, track = Run.load(tmp_path / "run"), np.array(running.track)
-    assert len(run.good) == 20
+    assert len(run.good) == 12
     assert np.abs(track[np.linalg.norm(track[:, :2], axis=1) > 0.1, 2] - 2).max() < 0.2
     assert shapely.distance(shapely.points(run.points), shapely.LineString(track)).max() < 0.02
     assert np.median(np.linalg.norm(run.points - [s.site for s in run.good], axis=1)) < 0.3

@@ -21,13 +21,14 @@ from adaptive_sampling.errors import DriverFault
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.options import OptionError, Positive
 from adaptive_sampling.ros.drivers.poses import Pose, PoseFeed
-from adaptive_sampling.ros.drivers.pursuit import Pursuit, differential
+from adaptive_sampling.ros.drivers.pursuit import GAIN, Pursuit, differential
 from adaptive_sampling.ros.drivers.tracked import TrackedMover
 from adaptive_sampling.ros.drivers.wiring import stamp_of
 
 _NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-_APPROACHES = 3  # a robot that coasts past its site tries again
-_PATIENCE = 5.0  # the seconds without progress, over those of a half turn, that mean it is stuck
+_APPROACHES = 4  # a robot that coasts past its site tries again, and from then on more gently
+_INERT = 2.0  # the seconds for which a robot may show no motion at all under a command
+_PATIENCE = 5.0  # the seconds, over those of a half turn, for which it may get no nearer
 
 
 class CmdVel(TrackedMover):
@@ -76,7 +77,7 @@ class CmdVel(TrackedMover):
         self._topic, self._odom = self._wiring.resolve(topic), self._wiring.resolve(odom)
         self._stamped, self._drive, self._floor = stamped, drive, region.low[-1]
         self.speed, self._turn_rate, self._acceleration = speed, turn_rate, acceleration
-        self._corridor = corridor
+        self._corridor, self._gain = corridor, GAIN
         turning = math.pi / 2 / turn_rate if drive == "differential" else 0.0  # on average
         self.overhead = self._settle + 1.5 * speed / acceleration + turning + 0.5
 
@@ -154,13 +155,14 @@ class CmdVel(TrackedMover):
                 passing(pose.stamp, self._place(pose), last)
 
         for approach in range(_APPROACHES):
-            pursuit = Pursuit(path, self.speed, self._acceleration, self._tolerance)
+            pursuit = Pursuit(path, self.speed, self._acceleration, self._tolerance, self._gain)
             for pose in self._steer(pursuit, poses):
                 passing(pose.stamp, self._place(pose), last if approach else pursuit.ahead)
             pose = self._rest(braking())
             path = np.array([pose.position[: self._axes], end])
             if (miss := np.linalg.norm(path[0] - end)) <= self._tolerance:
                 return self._place(pose)
+            self._gain = max(self._gain / 2, GAIN / 4)
         raise DriverFault(
             f"the robot keeps coming to rest {miss:.2f} m from its site: "
             "lower 'acceleration' or raise 'tolerance'"
@@ -168,21 +170,27 @@ class CmdVel(TrackedMover):
 
     def _steer(self, pursuit: Pursuit, poses: Iterator[Pose]) -> Iterator[Pose]:
         """Yield each pose once it has been acted on, until the path's end is near."""
-        pose = before = next(poses)
-        best, progressed, speed = math.inf, pose.stamp, 0.0
+        pose = before = stirred = next(poses)
+        best, progressed, inert, speed = math.inf, pose.stamp, 0.0, 0.0
         patience = _PATIENCE + math.pi / self._turn_rate
         while not pursuit.advance(here := pose.position[: self._axes]):
             if (stray := pursuit.off_course(here)) > self._corridor:
                 raise DriverFault(f"the robot is {stray:.2f} m off its path, at {here.round(2)}")
+            step = min(pose.stamp - before.stamp, 0.2)  # in a longer gap, nothing was commanded
+            if self._motion(stirred, pose) > 1e-3:
+                stirred, inert = pose, 0.0
+            elif (inert := inert + step) > _INERT:
+                raise DriverFault(
+                    f"the robot is stuck at {here.round(2)}, or ignores {self._topic}, "
+                    "or its odometry is frozen"
+                )
             if pursuit.to_go(here) < best - min(self._tolerance / 4, self.speed):
                 best, progressed = pursuit.to_go(here), pose.stamp
             elif pose.stamp - progressed > patience:
-                raise DriverFault(
-                    f"the robot is stuck at {here.round(2)}, or ignores {self._topic}"
-                )
+                raise DriverFault(f"the robot makes no progress at {here.round(2)}")
             linear, turn = self._in_body(pursuit.velocity(here), pose)
             wanted = float(np.linalg.norm(linear))
-            speed = min(wanted, speed + self._acceleration * max(pose.stamp - before.stamp, 0.01))
+            speed = min(wanted, speed + self._acceleration * max(step, 0.01))
             self._command((linear * speed / (wanted or 1.0)).tolist(), turn)
             yield pose
             before, pose = pose, next(poses)

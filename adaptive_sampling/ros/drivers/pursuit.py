@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive_sampling.arrays import Floats
 
-_APPROACH = 1.5  # speed per distance to go, in 1/s; well damped for a base that lags up to 0.3 s
+GAIN = 1.5  # speed per distance to go, in 1/s; well damped for a base that lags up to 0.3 s
 _STEERING = 2.5  # turn rate per heading error, in 1/s
 _LOOKAHEAD = 0.5  # seconds of travel
 _ASKEW = 0.5  # the heading error, in radians, from which a differential drive turns on the spot
@@ -20,10 +20,12 @@ class Pursuit:
     It slows for a corner only as much as the turn needs, and not at all for a site on a straight.
     """
 
-    def __init__(self, path: Floats, speed: float, acceleration: float, tolerance: float) -> None:
+    def __init__(
+        self, path: Floats, speed: float, acceleration: float, tolerance: float, gain: float = GAIN
+    ) -> None:
         self.ahead = 1  # the vertex being made for
         self._path, self._speed, self._acceleration = path, speed, acceleration
-        self._near = tolerance / 2
+        self._near, self._gain = tolerance / 2, gain
         steps = np.diff(path, axis=0)
         self._lengths = np.linalg.norm(steps, axis=1)
         self._directions = steps / np.maximum(self._lengths, 1e-12)[:, np.newaxis]
@@ -55,7 +57,7 @@ class Pursuit:
     def velocity(self, position: Floats) -> Floats:
         """In the path's frame."""
         room = float(np.linalg.norm(self._path[self.ahead] - position)) + self._run_out[self.ahead]
-        speed = min(self._speed, _APPROACH * room, math.sqrt(self._acceleration * room))
+        speed = min(self._speed, self._gain * room, math.sqrt(self._acceleration * room))
         back = self._along(position) - max(_LOOKAHEAD * speed, 4 * self._near)
         if self.ahead == len(self._path) - 1:
             back = max(back, 0.0)
@@ -64,7 +66,7 @@ class Pursuit:
 
     def _braking_distance(self, speed: float) -> float:
         """The inverse of the law in `velocity`, which brakes at half the acceleration allowed."""
-        return max(speed / _APPROACH, speed**2 / self._acceleration)
+        return max(speed / self._gain, speed**2 / self._acceleration)
 
     def _along(self, position: Floats) -> float:
         return float((self._path[self.ahead] - position) @ self._directions[self.ahead - 1])

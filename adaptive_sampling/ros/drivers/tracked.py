@@ -29,7 +29,8 @@ class TrackedMover(ABC):
     """A mover supplies `_open`, `_halt` and `move`. Distances are in metres.
 
     Args:
-        limits: The low and the high corner of a box that no leg may leave, whatever the region.
+        limits: The low and the high corner of a box, in the region's coordinates, that no leg may
+            leave.
         datum: The longitude and latitude of the origin of the robot's frame, whose x is east.
             A georeferenced region needs it.
         settle: The seconds for which the robot must be still before a reading.
@@ -83,7 +84,8 @@ class TrackedMover(ABC):
             low, high = self._limits.low[:axes], self._limits.high[:axes]
             # A robot that stopped just outside may come back in.
             ahead = path[1:] if len(path) > 1 else path
-            beyond = ahead[((ahead[:, :axes] < low) | (ahead[:, :axes] > high)).any(axis=1)]
+            excess = np.maximum(low - ahead[:, :axes], ahead[:, :axes] - high).max(axis=1)
+            beyond = ahead[excess > self._limits.tolerance]
             if len(beyond):
                 raise DriverFault(
                     f"{beyond[0].round(4).tolist()} is beyond the mover's limits, "

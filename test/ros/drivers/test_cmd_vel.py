@@ -1,4 +1,5 @@
 import time
+from collections import deque
 from contextlib import closing
 from threading import Event
 
@@ -52,6 +53,49 @@ def test_it_keeps_to_a_polyline_with_the_commands_that_the_robot_takes(
     if kind is TwistStamped:
         assert base.commands[0].header.frame_id == "base_link"
         assert base.commands[0].header.stamp.sec > 0
+
+
+def test_a_sluggish_robot_that_coasts_past_one_site_does_not_pass_the_next(rover):
+    simulation, _, mover = rover(kinematics="omni", drive="holonomic", acceleration=3)
+    body, late = simulation.body, deque([np.zeros(4)] * 5)
+    step = body.step
+
+    def step_late():
+        late.append(wanted := body.command)
+        body.command = late.popleft()
+        step()
+        body.command = wanted
+
+    body.step = step_late
+    mover.connect()
+    furthest = []
+    for x in (3, 5):
+        reached = mover.move(np.array([mover.position(), [x, 1]]), Event())
+        assert reached == pytest.approx([x, 1], abs=0.1)
+        furthest.append(max(position[0] for position in simulation.track))
+    assert furthest[0] > 3.1
+    assert furthest[1] < 5.1
+
+
+def test_a_robot_that_only_spins_is_given_up_on(rover):
+    simulation, _, mover = rover()
+    body, step = simulation.body, simulation.body.step
+
+    def spin():
+        body.command = np.array([0, 0, 0, 1.0 * body.command.any()])
+        step()
+
+    body.step = spin
+    mover.connect()
+    with pytest.raises(DriverFault, match="makes no progress"):
+        mover.move(ZIGZAG, Event())
+
+
+def test_limits_that_equal_the_region_allow_for_rounding(make):
+    mover = make("mover", CMD_VEL, limits=[[0, 0], [0.3, 0.3]])
+    mover.check(np.array([[0, 0], [0.1 * 3, 0]]))
+    with pytest.raises(DriverFault, match="beyond the mover's limits"):
+        mover.check(np.array([[0, 0], [0.301, 0]]))
 
 
 def test_a_wrong_namespace_is_met_with_the_name_that_exists(rover):

@@ -41,7 +41,9 @@ def test_nav2_surveys_round_an_obstacle_and_resumes_after_its_sensor_dies(cli, s
         "name": simulation.namespace[1:],
         "sensor": {"name": "topic", "topic": "mag", "timeout": 1},
     }
-    mission = example("ground_robot", tmp_path, 24, PATIENT, robot, planner="raster")
+    mission = example(
+        "ground_robot", tmp_path, 24, PATIENT, robot, planner="raster", estimator="nearest"
+    )
     result = cli("run", mission, "--out", tmp_path / "run")
     assert result.returncode == 1
     assert "/mag within 1 s, at 3 sites in a row" in result.stderr

@@ -16,7 +16,7 @@ class Base:
     def __init__(self, simulation, kind=Twist, command="cmd_vel", odom="odom"):
         self.fault, self.looming, self.commands, self.waiting = None, None, [], False
         self._simulation, self._body = simulation, simulation.body
-        simulation.node.create_subscription(kind, command, self._commanded, 10)
+        simulation.node.create_subscription(kind, command, self._commanded, 1)
         self._odom = simulation.node.create_publisher(Odometry, odom, 10)
         self._message = Odometry(child_frame_id="base_link")
         self._message.header.frame_id = "odom"
