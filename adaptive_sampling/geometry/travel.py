@@ -70,7 +70,7 @@ class Travel:
     def way_in(self, start: Floats) -> Floats:
         """The shortest polyline from `start` to the space that keeps off the keep-outs."""
         direct = np.array([start, self.space.nearest(start[np.newaxis])[0]])
-        obstacles = self._obstacles(start)
+        obstacles = None if np.array_equal(*direct) else self._obstacles(start)
         if obstacles is None or not self._cuts(obstacles, direct):
             return direct
         room = shapely.GeometryCollection([obstacles, self.space.footprint, shapely.Point(start)])
@@ -96,8 +96,7 @@ class Travel:
     def allows(self, path: Floats) -> bool:
         """Whether a polyline comes into the space, and stays there from then on."""
         inside = self.space.contains(path)
-        entry = int(inside.argmax())
-        if not inside[entry:].all():
+        if not inside.any() or not inside[(entry := int(inside.argmax())) :].all():
             return False
         if entry > 0:
             steps = np.linspace(path[:entry], path[1 : entry + 1], _APPROACH_STEPS, axis=1)

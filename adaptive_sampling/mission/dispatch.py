@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from adaptive_sampling import registry
 from adaptive_sampling.drivers.sample import Sample
 from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.mission.error_watch import ErrorWatch
@@ -17,12 +18,13 @@ from adaptive_sampling.mission.mission import Mission
 from adaptive_sampling.mission.run import Run
 from adaptive_sampling.mission.screening import Screen
 from adaptive_sampling.mission.source import Direct, LegSource, tell_samples
-from adaptive_sampling.mission.stopping import Spent
+from adaptive_sampling.mission.stopping import Spent, Stop
 from adaptive_sampling.planners import Planner
 
 # The next leg is planned during the end of this one: for at least so many seconds and this share
 # of its time, but for at most that share of its sites, since the plan cannot use their readings.
 LOOKAHEAD_SECONDS, _LOOKAHEAD_SHARE, _MOST_UNSEEN = 1.0, 0.05, 0.25
+_REHEARSAL = 150  # samples: enough to take every planner past its first pass
 
 
 class Dispatch:
@@ -65,6 +67,17 @@ class Dispatch:
         self.errors.add(run.samples)
         self.source.recall(run.measured)
         self.errors.renew()
+
+    def rehearse(self) -> None:
+        """Run a planner on made-up readings, so that no robot waits while its kernels compile."""
+        mission = self._mission
+        if mission.is_instant or mission.planner.name not in registry.BUILT_IN["planner"]:
+            return
+        planner = replace(mission, stop=Stop(samples=_REHEARSAL)).make_planner()
+        rng, position, count = np.random.default_rng(0), mission.region.low, 0
+        while count < _REHEARSAL and (leg := planner.ask(position)) is not None:
+            planner.tell(leg.sites, rng.integers(0, 3, len(leg.sites)))
+            position, count = leg.sites[-1], count + len(leg.sites)
 
     def joined(self, member: Member) -> None:
         """Take what it measured while out of touch."""

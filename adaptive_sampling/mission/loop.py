@@ -91,6 +91,7 @@ class MissionLoop:
         if reason := self._recall():
             return reason
         self._journal.add_event("started")
+        self._dispatch.rehearse()
         self._muster()
         while not (reason := self._assign()):
             self._turn()

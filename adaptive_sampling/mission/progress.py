@@ -11,6 +11,11 @@ from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.mission.stopping import Spent
 
 
+def plainly(total: float) -> str:
+    """A distance or a time, with no exponent however large it grows."""
+    return f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
+
+
 @dataclass(frozen=True)
 class Progress:
     spent: Spent
@@ -19,8 +24,8 @@ class Progress:
 
     def describe(self) -> str:
         spent = self.spent
-        parts = [f"{spent.samples} samples", f"distance {spent.distance:.4g}"]
-        parts.append(f"rig time {spent.duration:.0f} s")
+        parts = [f"{spent.samples} samples", f"distance {plainly(spent.distance)}"]
+        parts.append(f"rig time {spent.duration:,.0f} s")
         if not math.isnan(spent.error):
             parts.append(f"error about {spent.error:.3g}")
         return ", ".join([*parts, "paused"] if self.paused else parts)

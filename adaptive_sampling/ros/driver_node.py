@@ -36,6 +36,7 @@ from adaptive_sampling_interfaces.action import ManageRobot, MeasureLeg
 from adaptive_sampling_interfaces.msg import Heartbeat
 
 _BATCH_PERIOD = 0.02  # seconds: samples that come faster than this share a feedback message
+_RESEND_PERIOD = 4.0  # seconds: Fast DDS takes up to 3 to send a lost message again
 
 
 class DriverNode(Node):
@@ -80,11 +81,11 @@ class DriverNode(Node):
         self._silence = Silence()
         self._sending, self._sent_at = Lock(), 0.0
 
-        for action, topic, work in (
-            (MeasureLeg, topics.MEASURE_LEG, self._measure),
-            (ManageRobot, topics.MANAGE_ROBOT, self._manage),
+        # rclpy's cost for a goal grows with the finished ones remembered, and legs can be many.
+        for action, topic, work, memory in (
+            (MeasureLeg, topics.MEASURE_LEG, self._measure, 1),
+            (ManageRobot, topics.MANAGE_ROBOT, self._manage, 60),
         ):
-            # rclpy's cost for each goal grows with the finished goals that the server remembers.
             ThreadedActionServer(
                 self,
                 action,
@@ -93,7 +94,7 @@ class DriverNode(Node):
                 accept=self._accept,
                 cancel=self._cancel.set,
                 done=self._idle.set,
-                result_timeout=1,
+                result_timeout=memory,
             )
         self.create_subscription(Heartbeat, inside + topics.HEARTBEAT, self._heard, topics.FRESH)
         self._poses = self.create_publisher(PoseStamped, f"{inside}pose", topics.LATCHED)
@@ -161,9 +162,13 @@ class DriverNode(Node):
             end = self._rig.measure(Leg(path, sites), deadline, self._report, self._cancel)
             self._goal, self._position = None, end.trail[-1]
             self._leg_end, self._leg_path = end, path
-        elif end is None or not np.array_equal(path, self._leg_path):  # that leg never came
-            assert self._position is not None
-            end = LegEnd(self._position[np.newaxis], 0.0)
+        else:  # the planner missed a result, so the link is poor: give it time to ask for this one
+            self._goal = handle
+            self._cancel.wait(_RESEND_PERIOD)
+            self._goal = None
+            if end is None or not np.array_equal(path, self._leg_path):  # that leg never came
+                assert self._position is not None
+                end = LegEnd(self._position[np.newaxis], 0.0)
         result.samples = self._take(again=True)
         result.trail, result.time = flat(end.trail), float(end.time)
         if end.fault:

@@ -33,7 +33,7 @@ def plot_map(
     width, height = (region.high - region.low)[:2]
     aspect = float(np.clip(height / width, 0.3, 1.3))
     if region.dim == 2:
-        figure = Figure(figsize=(8, 6.4 * aspect + 1), layout="constrained")
+        figure = Figure(figsize=(8, 6.2 * aspect + 0.8), layout="compressed")
         axes = figure.subplots()
         image = _panel(axes, field, field.values, region, limits, labels)
         _overlay(axes, points, paths, missed)

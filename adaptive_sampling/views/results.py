@@ -19,6 +19,7 @@ from adaptive_sampling.errors import InputError, RunError
 from adaptive_sampling.mission.error_watch import estimate_error, sample_rows
 from adaptive_sampling.mission.maps import Map
 from adaptive_sampling.mission.mission import Mission
+from adaptive_sampling.mission.progress import plainly
 from adaptive_sampling.mission.run import Run
 from adaptive_sampling.options import plain
 from adaptive_sampling.views.exports import tables
@@ -48,7 +49,7 @@ def write_results(run: Run, folder: Path) -> Summary:
         run.points,
         run.paths.values(),
         missed=np.array(missed).reshape(-1, mission.region.dim),
-        title=f"{mission.planner.name}: {len(run.measured)} samples, distance {run.distance:.4g}",
+        title=f"{mission.planner.name}: {len(run.measured)} samples, distance {plainly(run.distance)}",
         unit=run.unit,
         labels=mission.labels,
     )
@@ -95,8 +96,8 @@ def describe(summary: Summary, folder: Path) -> str:
     lines = {"Samples": f"{summary['samples']}" + (f" ({', '.join(others)})" if others else "")}
     if "ended" in summary:
         lines = {"Ended": summary["ended"], **lines}
-        lines["Distance"] = f"{summary['distance']:.6g}"
-        lines["Rig time"] = f"{summary['duration']:.1f} s"
+        lines["Distance"] = plainly(summary["distance"])
+        lines["Rig time"] = f"{plainly(summary['duration'])} s"
     if "misclassified" in summary:
         lines["Error"] = f"{summary['misclassified']:.2%} misclassified"
     elif "rmse" in summary:

@@ -47,7 +47,7 @@ def test_the_demo_maps_the_terrain_and_says_where_the_results_are(spawn, tmp_pat
     summary = json.loads((folder / "summary.json").read_text())
     assert {"journal.sqlite", "samples.csv", "map.png"} <= {path.name for path in folder.iterdir()}
     assert summary["mae"] < 50  # a flat map at the median height is out by 130 m
-    for text in ("100%", f"{summary['mae']:.4g}", f"{summary['distance']:.6g}", str(folder)):
+    for text in ("100%", f"{summary['mae']:.4g}", f"{summary['distance']:,.0f}", str(folder)):
         assert text in demo.log.read_text()
 
 

@@ -38,3 +38,8 @@ def lost(folder, out):
     for robot, count in Counter(sample.robot for sample in samples).items():
         assert [s.sequence for s in samples if s.robot == robot] == list(range(count))
     return taken - values
+
+
+def slope(position):
+    """The sensor of the stored journals. It has no reading at the low corner."""
+    return (position.sum(), [*position, position.sum()]) if position.any() else None

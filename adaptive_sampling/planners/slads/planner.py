@@ -20,6 +20,7 @@ from adaptive_sampling.planners.slads.model import default_path, read_model
 from adaptive_sampling.planners.slads.sampler import START, Sampler
 
 _FINEST = 1 << 20  # steps across the region, where no resolution is given
+_COVERED = 0.02  # the most of the region that one sample may stand for when the run stops
 _RECHECK = 1.02  # growth of the readings between estimates of the error, which visit every cell
 
 
@@ -96,7 +97,7 @@ class Slads(BasePlanner):
         count = self._sampler.measured
         if count >= self._next_check:
             expected = self._sampler.span * self._model.error_at(self._sampler.stop_statistic())
-            self._reached = expected <= self._error
+            self._reached = expected <= self._error and self._sampler.largest_share() <= _COVERED
             self._next_check = count + 1 if self._reached else _RECHECK * count
         return self._reached
 

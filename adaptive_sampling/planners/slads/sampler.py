@@ -108,6 +108,13 @@ class Sampler:
         self._best_site()
         return math.inf if self._cells is None else self._cells.stop_statistic(self.span)
 
+    def largest_share(self) -> float:
+        """The largest share of the cells that one sample is the nearest to."""
+        self._best_site()
+        if self._cells is None:
+            return 1.0
+        return float(np.bincount(self._cells.neighbours.rows[:, 0]).max() / len(self._cells))
+
     def _forget(self) -> None:
         self._cells: Cells | None = None
         self._stale: set[int] = set()  # rows that the cells have yet to take in

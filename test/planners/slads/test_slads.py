@@ -157,6 +157,12 @@ def test_equal_readings_stop_it_only_once_the_region_is_covered():
     assert cKDTree(sites).query(probes)[0].max() < 0.06
 
 
+def test_many_equal_readings_from_one_corner_do_not_stop_it():
+    planner = make_planner("slads", SQUARE, error=0.1)
+    planner.tell(0.3 * np.random.default_rng(0).random((1000, 2)), np.ones(1000))
+    assert planner.ask([0, 0]).sites.max() > 0.9
+
+
 def test_failed_readings_never_count_as_reaching_the_error():
     assert len(run(SQUARE, lambda at: np.full(len(at), np.nan), 600, error=0.1)) >= 600
 

@@ -1,0 +1,42 @@
+"""The docs say what the code does."""
+
+import re
+import runpy
+
+import pytest
+
+from benchmarks.data import CHECKOUT
+
+PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), flags=re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text()):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_lists_every_page():
+    assert [p.name for p in PAGES[1:] if f"(docs/{p.name})" not in PAGES[0].read_text()] == []
+
+
+def test_the_reference_is_up_to_date():
+    pytest.importorskip("rclpy", reason="it describes the ROS drivers too")
+    script = runpy.run_path(CHECKOUT / "docs/reference.py")
+    assert script["PAGE"].read_text() == script["render"](), "run: python docs/reference.py"
+
+
+def test_the_python_examples_run():
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (CHECKOUT / "docs/python.md").read_text(), re.S):
+        exec(block, names)
+    assert names["estimator"].predict([[0.25, 0.5]]) == pytest.approx(0.4987, abs=0.01)
+    assert len(names["Scatter"](names["region"]).ask([0, 0]).sites) == 1
