@@ -83,6 +83,7 @@ $(VENV)/.base: setup.py $(BASE)
 $(VENV)/.test: $(VENV)/.base $(wildcard requirements/test*.txt requirements/nodeps-*.txt)
 	$(PIP) $(addprefix -r ,$(BASE) $(wildcard requirements/test*.txt)) -e '.[all]'
 	$(PIP) --no-deps $(addprefix -r ,$(wildcard requirements/nodeps-*.txt))
+	$(PIP:install=download) --dest $(VENV)/wheels . setuptools  # for the packaging test
 	@touch $@
 
 $(VENV)/.bench: $(VENV)/.base $(wildcard requirements/bench*.txt)

@@ -39,10 +39,8 @@ def over_ros(name: str, total: int, budget: int, **sections: object) -> Path:
                 memory[tenth] = {name: resident_megabytes(node.pid) for name, node in nodes.items()}
 
         seconds = tenths(growth(out, total, nodes["planner"], look))
-    each = 1e4 * seconds / total
-    print(
-        f"{name}: {total} samples; ms a sample, first half {each[:5].mean():.2f}, second {each[5:].mean():.2f}"
-    )
+    first, second = 1e4 * seconds.reshape(2, 5).mean(axis=1) / total
+    print(f"{name}: {total} samples; ms a sample, first half {first:.2f}, second {second:.2f}")
     early, late = memory[min(t for t in memory if t >= 3)], memory[max(memory)]
     print(
         "  MB at 30% and at the end: "
@@ -86,9 +84,7 @@ def page(out: Path) -> None:
         browser.save_screenshot(str(FOLDER / "page.png"))
         browser.execute_script("view.scene.positions = null; view.scene.paths = []")
         bare = np.median([browser.execute_script(frame) for _ in range(15)])
-    print(
-        f"live page: loaded in {loaded:.0f} s; {full:.0f} ms a frame with no GPU (map alone: {bare:.0f} ms)"
-    )
+    print(f"live page: loaded in {loaded:.0f} s; {full:.0f} ms a frame (map alone: {bare:.0f} ms)")
 
 
 def main() -> None:

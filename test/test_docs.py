@@ -35,8 +35,8 @@ def test_the_reference_is_up_to_date():
 
 
 def test_the_python_examples_run():
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (CHECKOUT / "docs/python.md").read_text(), re.S):
+    names, page = {}, (CHECKOUT / "docs/python.md").read_text()
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(block, names)
     assert names["estimator"].predict([[0.25, 0.5]]) == pytest.approx(0.4987, abs=0.01)
     assert len(names["Scatter"](names["region"]).ask([0, 0]).sites) == 1

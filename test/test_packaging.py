@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from importlib.metadata import version
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -16,6 +17,8 @@ from benchmarks.data import CHECKOUT
 # Nothing of this environment, its ROS or the checkout may reach the clean one.
 LEAKS = ("PYTHON", "ROS_", "_ROS", "AMENT", "COLCON", "CMAKE", "LD_LIBRARY_PATH", "VIRTUAL_ENV")
 CLEAN = {key: value for key, value in os.environ.items() if not key.startswith(LEAKS)}
+WHEELS = Path(sys.prefix) / "wheels"  # the dependencies, so that the test needs no network
+CLEAN |= {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(WHEELS)}
 
 
 def run(*command, cwd):
@@ -24,7 +27,7 @@ def run(*command, cwd):
     return result.stdout
 
 
-@pytest.mark.timeout(1200)
+@pytest.mark.skipif(not WHEELS.is_dir(), reason="`make test` downloads the wheels that it needs")
 def test_a_wheel_and_a_git_url_each_install_and_simulate_without_ros(tmp_path):
     source, tools = tmp_path / "source", tmp_path / "clean/bin"
     built = shutil.ignore_patterns(".*", "build", "install", "runs", "*.egg-info", "__pycache__")

@@ -49,7 +49,8 @@ def write_results(run: Run, folder: Path) -> Summary:
         run.points,
         run.paths.values(),
         missed=np.array(missed).reshape(-1, mission.region.dim),
-        title=f"{mission.planner.name}: {len(run.measured)} samples, distance {plainly(run.distance)}",
+        title=f"{mission.planner.name}: {len(run.measured)} samples, "
+        f"distance {plainly(run.distance)}",
         unit=run.unit,
         labels=mission.labels,
     )
