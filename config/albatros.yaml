@@ -24,4 +24,4 @@ stop:
 robots:
   - name: rover
     mover: {name: sim, speed: 1.5, dwell: 5, time_scale: 0}
-    sensor: {name: sim, field: "sample:terrain", extent: region}
+    sensor: {name: sim, field: "sample:jacksboro", extent: region}

@@ -15,7 +15,7 @@ robots:
     mover:
       name: mavlink
       url: udpin:127.0.0.1:14540      # or a serial port such as /dev/ttyAMA0, with `baud`
-      datum: home                     # heights count from where it was armed; or origin, or amsl
+      height_datum: home              # heights count from where it was armed; or origin, or amsl
       height: 10
       speed: 3
       takeoff: false                  # true lets the driver arm and take off by itself

@@ -74,7 +74,7 @@ def tree(schema: dict, path: str, seen: dict[str, str]) -> list[str]:
             if signature in seen:
                 lines += [f"The same keys as {seen[signature]}.", ""]
             else:
-                seen[signature] = f"the mission's `{name}`"
+                seen[signature] = f"`{name}` above"
                 lines += table(section) + tree(section, f"{name}.", seen)
     return lines
 

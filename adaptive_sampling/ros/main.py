@@ -44,7 +44,8 @@ def exiting_on_bad_input() -> Iterator[None]:
 
 def _require(module: str, advice: str) -> None:
     try:
-        import_module(module)
+        if import_module(module).__file__ is None:  # the checkout's folder of definitions
+            raise ImportError("it has not been built")
     except ImportError as error:
         raise InputError(f"cannot import {module} ({error}): {advice}") from error
 

@@ -74,10 +74,9 @@ def _panel(
     )
     for line in region.outline():
         axes.plot(*line.T[:2], color="0.25", linewidth=0.6)
-    margin = 0.015 * region.scale
-    axes.set_xlim(region.low[0] - margin, region.high[0] + margin)
-    axes.set_ylim(region.low[1] - margin, region.high[1] + margin)
     extent = (region.high - region.low)[:2]
+    low, high = region.low[:2] - 0.015 * extent, region.high[:2] + 0.015 * extent
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     # Axes with unlike units, or a long strip, would otherwise shrink to a line.
     axes.set(xlabel="x", ylabel="y", aspect="equal" if extent.max() < 8 * extent.min() else "auto")
     return image

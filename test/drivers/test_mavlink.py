@@ -122,7 +122,7 @@ def test_heights_count_from_the_datum(datum, height, keep, connect):
     vehicle = keep(Multicopter("ardupilot", home=(0, 0, 5)))
     vehicle.fly_by_hand((1, 2, 8))
     block = Region.box([0, 0, height - 1], [9, 9, height + 1])
-    mover = connect(vehicle, block, datum=datum, height=None)
+    mover = connect(vehicle, block, height_datum=datum, height=None)
     assert mover.position() == pytest.approx([1, 2, height])
     mover.begin(Event())
     go(mover, (1, 2, height + 1))
@@ -159,7 +159,7 @@ def test_a_projection_has_its_inverse_and_crosses_the_date_line(kind):
     [
         ({"max_distance": 10}, "28 m from home"),
         ({"height": 130}, "130 m above it"),
-        ({"datum": "amsl"}, "-486 m above it"),
+        ({"height_datum": "amsl"}, "-486 m above it"),
     ],
 )
 def test_a_leg_beyond_the_limits_is_refused(options, cause, keep, connect):
@@ -296,10 +296,10 @@ def test_the_wrong_vehicle_is_refused(vehicle, options, cause, keep, connect):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"height": 5}, "'datum' is missing"),
-        ({"datum": "home"}, "needs a 'height'"),
-        ({"datum": "ground", "height": 5}, "unknown choice 'ground'"),
-        ({"datum": "home", "height": 5, "reserve": 30}, "reserve: must be at most 1"),
+        ({"height": 5}, "'height_datum' is missing"),
+        ({"height_datum": "home"}, "needs a 'height'"),
+        ({"height_datum": "ground", "height": 5}, "unknown choice 'ground'"),
+        ({"height_datum": "home", "height": 5, "reserve": 30}, "reserve: must be at most 1"),
     ],
 )
 def test_wrong_options_fail_at_load(options, cause):

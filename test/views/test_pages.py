@@ -62,7 +62,7 @@ def value_under_pointer(browser, x, y):
 
 
 def test_the_report_shows_the_map_the_right_way_up_and_loads_nothing(report, browser, tmp_path):
-    report(finished_run(tmp_path, on_earth=True, estimator={"name": "kriging"}))
+    report(finished_run(tmp_path, on_earth=True, planner="auto", estimator={"name": "kriging"}))
 
     assert (text(browser, "samples"), text(browser, "state")) == (
         "200",

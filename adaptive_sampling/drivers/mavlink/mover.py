@@ -41,7 +41,7 @@ class Mavlink:
         url: Where the autopilot is: `udpin:127.0.0.1:14540`, `tcp:127.0.0.1:5760`, or a serial
             port.
         baud: The serial port's speed.
-        datum: What heights count from: `home`, where the vehicle was armed; `origin`, the
+        height_datum: What heights count from: `home`, where the vehicle was armed; `origin`, the
             autopilot's local zero; or `amsl`, mean sea level as the autopilot has it.
         height: Metres above the datum. A 2D region needs it, and a 3D one sets z itself.
         speed: Metres a second.
@@ -51,7 +51,7 @@ class Mavlink:
         reserve: Return home and end the run at this share of the battery. 0 never does.
         max_distance: No leg may go further from home than this, in metres.
         min_height: Nor lower than this above home.
-        max_height: Nor higher. With `datum: origin`, all three limits count from the origin.
+        max_height: Nor higher. With `height_datum: origin`, all three count from the origin.
         tolerance: Metres from a site that count as being there.
         settle: Seconds for which the vehicle must be there, and still, before a reading.
         timeout: Seconds without a heartbeat, a position or an answer that end the run. Twice this
@@ -67,7 +67,7 @@ class Mavlink:
         *,
         url: str,
         baud: Count = 57600,
-        datum: Datum,
+        height_datum: Datum,
         height: float | None = None,
         speed: Positive = 3.0,
         yaw: float | None = None,
@@ -90,7 +90,7 @@ class Mavlink:
             raise OptionError(("height",), "is for a 2D region; a 3D one sets z itself")
         if min_height >= max_height:
             raise OptionError(("min_height",), f"must be less than max_height, {max_height:g}")
-        self.speed, self._region, self._datum, self._height = speed, region, datum, height
+        self.speed, self._region, self._datum, self._height = speed, region, height_datum, height
         self._takeoff, self._finish, self._reserve = takeoff, finish, reserve
         self._max_distance, self._heights = max_distance, (min_height, max_height)
         self._tolerance, self._settle, self._patience = tolerance, settle, 2 * timeout

@@ -26,7 +26,7 @@ def write_plan(mission: Mission, path: Path, height: float | None, dwell: float)
     frame, mover = mission.region.frame, _mover_options(mission)
     if frame is None or frame.crs is None:
         raise InputError("a QGroundControl plan needs a region with a place on Earth")
-    datum, height = mover.get("datum", "home"), _height(mission, height)
+    datum, height = mover.get("height_datum", "home"), _height(mission, height)
     if datum not in _FRAMES:
         raise InputError(f"a plan's heights count from 'home' or 'amsl', not from '{datum}'")
     if mission.region.dim == 2 and height is None:

@@ -19,9 +19,10 @@ from adaptive_sampling.drivers.spectrum import hertz
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.mission.error_watch import ErrorHistory
-from adaptive_sampling.mission.mission import Mission, portable
+from adaptive_sampling.mission.mission import Mission, Part, portable
 from adaptive_sampling.mission.run import Run
 from adaptive_sampling.mission.spectra import Spectra
+from adaptive_sampling.options import plain
 from adaptive_sampling.views.mapped import MappedRun
 
 Json = dict[str, Any]
@@ -164,9 +165,20 @@ def _linear_weights(points: Floats, cells: Floats) -> tuple[Any, Floats]:
 
 def _settings(mission: Mission) -> str:
     """The file as written or, for a run that had none, its settings without our folder names."""
-    record = mission.to_record()
-    shown = {key: portable(record[key]) for key in ("planner", "estimator", "stop", "robots")}
-    return mission.text or yaml.safe_dump(shown, sort_keys=False)
+
+    def as_typed(part: Part) -> Json:
+        return {"name": part.name, **part.options}
+
+    shown = {
+        "planner": as_typed(mission.planner),
+        "estimator": as_typed(mission.estimator),
+        "stop": {rule: limit for rule, limit in vars(mission.stop).items() if limit is not None},
+        "robots": [
+            {"name": robot.name, "mover": as_typed(robot.mover), "sensor": as_typed(robot.sensor)}
+            for robot in mission.robots
+        ],
+    }
+    return mission.text or yaml.safe_dump(portable(plain(shown)), sort_keys=False)
 
 
 def _grid(grid: Grid, region: Region) -> Json:

@@ -195,7 +195,14 @@ def _scaled(latitude, longitude, altitude):
 
 
 def mover_section(url, **options):
-    usual = {"datum": "home", "height": 2, "speed": 6, "takeoff": True, "settle": 0.1, "timeout": 2}
+    usual = {
+        "height_datum": "home",
+        "height": 2,
+        "speed": 6,
+        "takeoff": True,
+        "settle": 0.1,
+        "timeout": 2,
+    }
     return {"name": "mavlink", "url": url, **usual, **options}
 
 
