@@ -6,7 +6,7 @@
 SHELL := bash
 PYTHON ?= python3
 WHEELS ?= kilted
-PYTEST_ARGS ?= -n 2 --dist worksteal
+PYTEST_ARGS ?= -n 4 --dist worksteal
 
 ifdef ROS_DISTRO
   FLAVOUR := sourced-$(ROS_DISTRO)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from adaptive_sampling.mission.comparison import Outcome, time_to_reach
 
@@ -54,6 +55,9 @@ def draw(axes: Axes, curves: Curves, reference: Outcome, measure: str) -> None:
     label = f"raster of {reference.samples} samples"
     axes.axhline(reference.error, color="0.5", linestyle=":", label=label)
     axes.set(xlabel="rig time (min)", xscale="log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_ylabel(measure, parse_math=False)
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.25)
