@@ -186,7 +186,7 @@ class Gantry(ABC):
         self._under_way = False
 
     def _to_region(self, at_mm: Floats) -> Floats:
-        return np.round((at_mm - self._origin_mm)[: self._dim] / MM, 9)
+        return np.asarray((at_mm - self._origin_mm)[: self._dim] / MM).round(9)
 
     def _to_machine(self, points: Floats) -> Floats:
         corners = np.tile(self._at_mm, (len(points), 1))

@@ -79,7 +79,7 @@ class TinySa(Analyser):
         points = np.frombuffer(data, _POINT, self._count, offset=1)
         if data[:1] != b"{" or not data.endswith(b"}" + _PROMPT) or (points["mark"] != b"x").any():
             raise DriverFault(f"garbled sweep from {self._port.name}: {data[:24]!r}")
-        return points["level"] / 32 - self._zero
+        return points["level"].astype(np.float64) / 32 - self._zero
 
     def _ask(self, command: str) -> str:
         self._send(command, None)
