@@ -10,7 +10,6 @@ from adaptive_sampling.mission.error_gauge import estimate_error
 from benchmarks import fields, headline
 
 RIGS = {"travel dear": 0.9, "balanced": 0.5, "readings dear": 0.1}  # travel's share of the raster
-SIMULATE = 5.0, 0.1  # the default speed and dwell of `adaptive-sampling simulate`
 
 
 def plain(replay: Replay) -> str:
@@ -35,7 +34,7 @@ def against_the_peer(replays: dict[str, Replay]) -> dict[str, Survey]:
         peers[name] = peer = fields.learner_nd(replay, budget)
         raster = replay.survey("raster", budget)
         theirs = replay.error(peer, plain(replay))
-        for rows, rig in ((hinted, SIMULATE), (unhinted, ())):
+        for rows, rig in ((hinted, rig_for(raster, RIGS["travel dear"])), (unhinted, ())):
             ours = replay.survey("auto", budget, *rig)
             linear, own = replay.error(ours, plain(replay)), replay.error(ours)
             travel, cpu = ours.distance / raster.distance, ours.cpu / peer.cpu
@@ -49,7 +48,7 @@ def against_the_peer(replays: dict[str, Replay]) -> dict[str, Survey]:
         absolute,
         "* kept out of tuning",
     )
-    for rows, rig in ((unhinted, "no speed or dwell"), (hinted, "speed 5, dwell 0.1")):
+    for rows, rig in ((unhinted, "no speed or dwell"), (hinted, "travel dear")):
         show(
             f"auto at 5% with {rig}: error and CPU over LearnerND's, travel over the raster's",
             ["error, linear", "error, auto", "travel", "CPU"],
@@ -64,7 +63,9 @@ def rig_for(raster: Survey, travel_share: float) -> tuple[float, float]:
     return raster.distance / len(raster.sites) / travel_share, 1 - travel_share
 
 
-def times_to_match(replay: Replay, raster: Survey, share: float, goals: list[float]) -> list[float]:
+def times_to_match(
+    replay: Replay, raster: Survey, share: float, goals: list[float], timed: bool = True
+) -> list[float]:
     """Over the raster's time. Climbs the ladder of budgets only until two bracket each goal."""
     rig, budgets = rig_for(raster, share), replay.budgets(round(0.1 * replay.pixels))
     outcomes: dict[int, Outcome] = {}
@@ -73,7 +74,11 @@ def times_to_match(replay: Replay, raster: Survey, share: float, goals: list[flo
         while 0 <= rung < len(budgets) and rung not in seen:
             seen.add(rung)
             if rung not in outcomes:
-                survey = replay.survey("auto", budgets[rung], *rig)
+                survey = (
+                    replay.rival("auto", replay.survey("raster", budgets[rung]), *rig)
+                    if timed
+                    else replay.survey("auto", budgets[rung], *rig)
+                )
                 outcomes[rung] = replay.outcome(survey, *rig, "auto")
             rung += 1 if outcomes[rung].error > goal else -1
     curve = [outcomes[rung] for rung in sorted(outcomes)]
@@ -81,15 +86,22 @@ def times_to_match(replay: Replay, raster: Survey, share: float, goals: list[flo
 
 
 def rig_time(replays: dict[str, Replay]) -> None:
-    same, linear = {}, {}
+    same, linear, counted = {}, {}, {}
     for name, replay in replays.items():
         raster = replay.survey("raster", round(0.1 * replay.pixels))
         goals = [replay.error(raster), replay.error(raster, plain(replay))]
         times = [times_to_match(replay, raster, share, goals) for share in RIGS.values()]
         same[name], linear[name] = np.transpose(times).tolist()
-    for rows, estimator in ((same, "estimator auto too"), (linear, "linear interpolation")):
+        counted[name] = [
+            times_to_match(replay, raster, s, goals[:1], False)[0] for s in RIGS.values()
+        ]
+    for rows, estimator, stop in (
+        (same, "estimator auto too", "duration"),
+        (linear, "linear interpolation", "duration"),
+        (counted, "estimator auto too", "samples"),
+    ):
         show(
-            f"Rig time to match a 10% raster mapped by {estimator}, over that raster's time",
+            f"Rig time over that of a 10% raster mapped by {estimator}; auto stops by {stop}",
             list(RIGS),
             rows,
             "Aim: 0.5 in the mean of the last two. Above 1 the raster wins",
@@ -137,7 +149,7 @@ def gauge(replays: dict[str, Replay]) -> None:
 
 def main() -> None:
     planes = fields.planes()
-    planes["phantom"].survey("auto", 300, *SIMULATE)  # loads the compiled kernels
+    planes["phantom"].survey("auto", 300, 5.0, 0.1)  # loads the compiled kernels
     peers = against_the_peer(planes)
     rig_time(planes)
     everything = planes | fields.volumes()

@@ -18,15 +18,16 @@ def draw(
     rows = figure.subplots(len(replays), 4, width_ratios=[1, 1, 1, 1.4])
     for (name, replay), (raster, sites, auto, plot) in zip(replays.items(), rows, strict=True):
         rig, grid, peer = rigs[name], replay.field.grid, peers[name]
-        for planner, axes in (("raster", raster), ("auto", auto)):
-            survey = replay.survey(planner, len(peer.sites), *rig)
+        even = replay.survey("raster", len(peer.sites))
+        ours = replay.rival("auto", even, *rig)
+        for planner, survey, axes in (("raster", even, raster), ("auto", ours, auto)):
             estimator = make_estimator("auto", replay.region).fit(survey.sites, survey.values)
             image = estimator.predict(grid.points()).reshape(grid.shape)
             axes.imshow(image, cmap="gray", vmin=0, vmax=1)
             minutes = survey.duration(*rig) / 60
-            title = f"{planner}, 5%: error {replay.error(survey):.4f}, {minutes:.0f} min"
+            title = f"{planner}, {minutes:.0f} min: error {replay.error(survey):.4f}"
             axes.set_title(title, size=10)
-        sites.plot(*survey.sites.T, ".", color="C0", markersize=1.6)
+        sites.plot(*ours.sites.T, ".", color="C0", markersize=1.6)
         sites.set(xlim=auto.get_xlim(), ylim=auto.get_ylim(), aspect="equal")
         sites.set_title("where auto measured", size=10)
         for axes in (raster, sites, auto):
@@ -34,11 +35,11 @@ def draw(
 
         reference = round(0.1 * replay.pixels)
         budgets = replay.budgets(reference)
+        rasters = [replay.survey("raster", count) for count in budgets]
+        surveys = {"raster": rasters, "auto": [replay.rival("auto", r, *rig) for r in rasters]}
         curves = {
-            planner: [
-                replay.outcome(replay.survey(planner, n, *rig), *rig, "auto") for n in budgets
-            ]
-            for planner in ("raster", "auto")
+            planner: [replay.outcome(survey, *rig, "auto") for survey in ladder]
+            for planner, ladder in surveys.items()
         }
         target = curves["raster"][budgets.index(reference)]
         comparison.draw(plot, curves, target, "mean absolute error")

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from adaptive_sampling import registry
 from adaptive_sampling.arrays import Floats
 from adaptive_sampling.estimators import make_estimator
 from adaptive_sampling.formats.field import Field
-from adaptive_sampling.geometry.leg import hops, joined
+from adaptive_sampling.geometry.leg import Leg, hops, joined, path_length
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.planners import make_planner
 
@@ -37,7 +38,7 @@ class Survey:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A whole survey, planned for its number of samples."""
+    """A whole survey, planned for its number of samples or its rig time."""
 
     samples: int
     distance: float
@@ -66,21 +67,36 @@ class Replay:
         self, name: str, budget: int, speed: float | None = None, dwell: float | None = None
     ) -> Survey:
         """Run a planner from the region's low corner, with whichever of these hints it takes."""
-        hints = {"seed": self.seed, "budget": budget, "speed": speed, "dwell": dwell}
+        hints = {"budget": budget, "speed": speed, "dwell": dwell}
+        return self._survey(name, hints, budget, lambda leg: np.ones(len(leg.sites)))
+
+    def timed(self, name: str, duration: float, speed: float, dwell: float) -> Survey:
+        """The same, until this much rig time is spent. The site under way is finished."""
+
+        def seconds(leg: Leg) -> Floats:
+            return np.array([path_length(hop) / speed + dwell for hop in hops(leg)])
+
+        hints = {"duration": duration, "speed": speed, "dwell": dwell}
+        return self._survey(name, hints, duration, seconds)
+
+    def _survey(
+        self, name: str, hints: dict[str, Any], left: float, costs: Callable[[Leg], Floats]
+    ) -> Survey:
+        hints = {"seed": self.seed, **hints}
         options = self._accepted("planner", name, resolution=np.abs(self.field.grid.pitch), **hints)
         position = self.region.nearest(self.region.low)[0]
         rng = np.random.default_rng([self.seed, 1])
         sites, values = [np.empty((0, self.region.dim))], [np.empty(0)]
         distance, began = 0.0, time.process_time()
         planner = make_planner(name, self.region, **options)
-        while budget and (leg := planner.ask(position)) is not None:
-            if len(leg.sites) > budget:
-                leg = joined(hops(leg)[:budget])
+        while left > 0 and (leg := planner.ask(position)) is not None:
+            spent = costs(leg).cumsum()
+            if spent[-1] > left:
+                leg = joined(hops(leg)[: int(np.searchsorted(spent, left)) + 1])
             sites.append(leg.sites)
             values.append(self.field.at(leg.sites) + rng.normal(0, self.noise, len(leg.sites)))
             planner.tell(sites[-1], values[-1])
-            position, distance = leg.sites[-1], distance + leg.length
-            budget -= len(leg.sites)
+            position, distance, left = leg.sites[-1], distance + leg.length, left - spent[-1]
         cpu = time.process_time() - began
         return Survey(np.concatenate(sites), np.concatenate(values), distance, cpu)
 
@@ -91,6 +107,12 @@ class Replay:
         points, truth = self._judged
         estimate = fitted.predict(points)
         return float(np.mean(estimate != truth if self.labels else np.abs(estimate - truth)))
+
+    def rival(self, name: str, raster: Survey, speed: float, dwell: float) -> Survey:
+        """A survey with the raster's rig time if the planner can plan for one, else its samples."""
+        if "duration" in registry.option_names("planner", name):
+            return self.timed(name, raster.duration(speed, dwell), speed, dwell)
+        return self.survey(name, len(raster.sites), speed, dwell)
 
     def outcome(self, survey: Survey, speed: float, dwell: float, estimator: str) -> Outcome:
         duration = survey.duration(speed, dwell)

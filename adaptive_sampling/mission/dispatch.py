@@ -73,7 +73,8 @@ class Dispatch:
         mission = self._mission
         if mission.is_instant or mission.planner.name not in registry.BUILT_IN["planner"]:
             return
-        planner = replace(mission, stop=Stop(samples=_REHEARSAL)).make_planner()
+        brief = replace(mission, stop=Stop(samples=_REHEARSAL))
+        planner = brief.make_planner(speed=mission.region.scale, dwell=1.0)
         rng, position, count = np.random.default_rng(0), mission.region.low, 0
         while count < _REHEARSAL and (leg := planner.ask(position)) is not None:
             planner.tell(leg.sites, rng.integers(0, 3, len(leg.sites)))
@@ -158,8 +159,10 @@ class Dispatch:
         self._on_reject(faults)
 
     def _make_planner(self) -> Planner | Fleet:
-        first = self._colleagues()[0]
-        planner = self._mission.make_planner(first.speed, first.dwell)
+        crew = {colleague.name: colleague for colleague in self._colleagues()}
+        spent = [replace(self.spent, duration=m.time) for m in self._members if m.name in crew]
+        first = next(iter(crew.values()))
+        planner = self._mission.make_planner(first.speed, first.dwell, spent)
         tell_samples(planner, self._earlier)
         if len(self._members) == 1:
             return planner

@@ -125,7 +125,7 @@ def build_mission(
         grid=Grid.spanning(region.low, region.high, MAP_SIZE),
     )
     with located("planner"):
-        mission.make_planner()
+        mission.make_planner(speed=1.0, dwell=1.0)  # the rig's own are known once it connects
     with located("estimator"):
         mission.make_estimator()
     return replace(mission, grid=_natural_grid(mission) or mission.grid)

@@ -17,7 +17,7 @@ from adaptive_sampling.estimators import Estimator, make_estimator
 from adaptive_sampling.geometry.grid import Grid
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.mission.screening import Screening
-from adaptive_sampling.mission.stopping import Stop
+from adaptive_sampling.mission.stopping import Spent, Stop
 from adaptive_sampling.options import plain
 from adaptive_sampling.planners import Planner, make_planner
 
@@ -82,9 +82,13 @@ class Mission:
             raise InputError(unknown("robot", name, robots))
         return robots[name]
 
-    def make_planner(self, speed: float | None = None, dwell: float | None = None) -> Planner:
-        """The planner, told whatever it can use of the budget and of the rig's costs."""
+    def make_planner(self, speed: float, dwell: float, spent: Sequence[Spent] = ()) -> Planner:
+        """The planner, told whatever it can use of the rig's costs and of the stopping rules.
+
+        `spent` has an entry for each robot at work.
+        """
         hints = {"budget": self.stop.samples, "speed": speed, "dwell": dwell}
+        hints |= self.stop.left(spent or [Spent()])
         options = self._with_hints("planner", self.planner, hints)
         return make_planner(self.planner.name, self.region, **options)
 

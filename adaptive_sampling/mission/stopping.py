@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,14 @@ class Stop:
     def share(self, spent: Spent) -> float:
         """How far the mission has come, from 0 to 1."""
         return min(max(self._shares(spent).values(), default=0.0), 1.0)
+
+    def left(self, robots: Sequence[Spent]) -> dict[str, float]:
+        """The travel, and the rig time of all these robots together, where some is left."""
+        left = {
+            "distance": (self.distance or 0) - robots[0].distance,
+            "duration": sum(max((self.duration or 0) - spent.duration, 0) for spent in robots),
+        }
+        return {rule: amount for rule, amount in left.items() if amount > 0}
 
     def affordable(self, leg: Leg, travelled: float) -> Leg | None:
         """As much of `leg` as the distance budget leaves room for."""

@@ -7,6 +7,7 @@ import shapely
 from stand_ins.missions import write_mission
 
 from adaptive_sampling import Cancelled, DriverFault
+from adaptive_sampling.geometry.measures import largest_gap
 from adaptive_sampling.mission import loop
 from adaptive_sampling.mission.file import load_mission
 from adaptive_sampling.mission.journal import Journal
@@ -52,6 +53,17 @@ def test_four_robots_share_the_budget_and_the_time(tmp_path, planner):
     run = survey(tmp_path / "four", 4, planner={"name": planner})
     assert len(sites_of(run)) == len(run.samples) == 400
     assert run.duration < 0.4 * alone.duration
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_auto_spreads_its_first_pass_over_half_of_the_time_that_all_robots_have(tmp_path, count):
+    run = survey(tmp_path, count, planner={"name": "auto"}, stop={"duration": 1200 / count})
+
+    def gap_by(share):
+        sites = [sample.site for sample in run.samples if sample.time < share * run.duration]
+        return largest_gap(run.mission.region, np.array(sites))
+
+    assert gap_by(0.7) < 3 < gap_by(0.3)
 
 
 def test_each_robot_keeps_to_a_part_of_the_region(tmp_path):

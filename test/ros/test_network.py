@@ -77,8 +77,15 @@ def test_robots_stop_when_the_link_is_cut_and_then_go_on(hosts, spawn, tmp_path,
     )
     eventually(lambda: len({sample.robot for sample in stored(out)}) == 2, timeout=200)
 
-    drop(hosts, 100)
-    time.sleep(15)
+    def cut_with_readings_under_way():
+        before = len(readings(tmp_path))
+        eventually(lambda: len(readings(tmp_path)) > before, timeout=100)
+        drop(hosts, 100)
+        time.sleep(2)
+        return len(stored(out)) < len(readings(tmp_path)) or drop(hosts, 20)
+
+    eventually(cut_with_readings_under_way, timeout=200)
+    time.sleep(13)
     at_rest = len(readings(tmp_path))
     time.sleep(15)
     assert len(stored(out)) < len(readings(tmp_path)) == at_rest < 300

@@ -69,10 +69,10 @@ def command(
         raise InputError(f"{out}: {error.strerror}") from error
 
     budgets = replay.budgets(reference)
-    curves = {}
+    curves, rasters = {}, [replay.survey("raster", count) for count in budgets]
     for name in dict.fromkeys(["raster", *planners]):
         click.echo(f"Surveying with {name}", err=True)
-        surveys = (replay.survey(name, count, speed, dwell) for count in budgets)
+        surveys = (r if name == "raster" else replay.rival(name, r, speed, dwell) for r in rasters)
         curves[name] = [replay.outcome(survey, speed, dwell, estimator) for survey in surveys]
     target = curves["raster"][budgets.index(reference)]
     unit = f" ({replay.field.unit})" if replay.field.unit else ""

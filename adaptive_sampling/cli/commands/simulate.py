@@ -14,7 +14,12 @@ from adaptive_sampling.cli.arguments import PATH, out_folder, parse_budget
 @click.option("--estimator", metavar="NAME", help="Makes the map.  [default: the planner's own]")
 @click.option("--budget", default="5%", metavar="N|P%", help="Samples, or a share of the pixels.")
 @click.option("--seed", default=0, help="Seeds the planner and the noise.")
-@click.option("--speed", default=5.0, help="Travel speed, in the field's units a second.")
+@click.option(
+    "--speed",
+    type=float,
+    help="Travel speed, in the field's units a second.  [default: 90 pitches of a raster with the "
+    "same budget, so that travel is a tenth of its time at the default dwell]",
+)
 @click.option("--dwell", default=0.1, help="Seconds that a reading takes.")
 @click.option("--noise", default=0.0, help="Standard deviation of the noise added to readings.")
 @click.option("--labels", is_flag=True, help="The values are class labels.")
@@ -26,7 +31,7 @@ def command(
     estimator: str | None,
     budget: str,
     seed: int,
-    speed: float,
+    speed: float | None,
     dwell: float,
     noise: float,
     labels: bool,
@@ -44,13 +49,16 @@ def command(
     from adaptive_sampling.formats.fields import read_field
     from adaptive_sampling.mission.file import RobotSection, build_mission
     from adaptive_sampling.mission.stopping import Stop
+    from adaptive_sampling.planners.auto.cover import pitch_of
 
     field = read_field(path, key)
+    region, samples = field.region(), parse_budget(budget, int(np.isfinite(field.values).sum()))
+    speed = 90 * pitch_of(region, samples) if speed is None else speed
     mission = build_mission(
-        field.region(),
+        region,
         {"name": planner, "seed": seed, "resolution": np.abs(field.grid.pitch)},
         {key: value for key, value in (("name", estimator), ("labels", labels)) if value},
-        Stop(samples=parse_budget(budget, int(np.isfinite(field.values).sum()))),
+        Stop(samples=samples),
         [
             RobotSection(
                 name="sim",

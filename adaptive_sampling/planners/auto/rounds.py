@@ -21,20 +21,20 @@ _URGENT = 2.5  # times the gain of a round's last site
 _FOLLOW_UPS = 3  # sites that an urgent one is expected to call for
 
 
+def added_by_raster(region: Region, taken: int, count: int) -> float:
+    """How much longer a raster grows for `count` more sites than `taken`."""
+    before, after = (n * pitch_of(region, n) if n else 0.0 for n in (taken, taken + count))
+    return after - before
+
+
 def paced_size(region: Region, sites: Floats, taken: int, pace: float) -> int:
     """The fewest ranked `sites` whose tour is at most `pace` times what they add to a raster.
 
     Sites along an outline make a short tour, so they come in small rounds.
     """
-
-    def raster_length(count: int) -> float:
-        return count * pitch_of(region, count)
-
     size = max(int(_LEAST_GROWTH * taken), min(taken // 2 + 5, _LEAST_SIZE))
     while size < len(sites):
-        if _tour_length(sites[:size]) <= pace * (
-            raster_length(taken + size) - raster_length(taken)
-        ):
+        if tour_length(sites[:size]) <= pace * added_by_raster(region, taken, size):
             break
         size = math.ceil(1.2 * size)
     return min(size, len(sites))
@@ -75,7 +75,9 @@ def _detour(before: Floats, site: Floats, after: Floats) -> Floats:
     return np.asarray(there + on - direct)
 
 
-def _tour_length(sites: Floats) -> float:
+def tour_length(sites: Floats) -> float:
     """An estimate, from the distances of some sites to their four nearest neighbours."""
-    gaps = cKDTree(sites).query(sites[:: 1 + len(sites) // 300], 5)[0]
+    if len(sites) < 2:
+        return 0.0
+    gaps = cKDTree(sites).query(sites[:: 1 + len(sites) // 300], min(5, len(sites)))[0]
     return float(0.8 * gaps[:, 1:].mean() * len(sites))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from adaptive_sampling import Region, make_planner
+from adaptive_sampling import InputError, Region, make_planner
 from adaptive_sampling.formats.field import Field
 from adaptive_sampling.formats.fields import read_field
 from adaptive_sampling.geometry.measures import largest_gap
@@ -40,6 +40,43 @@ def test_the_dearer_travel_is_the_less_it_travels():
     field = replay(PEAK)
     free, cheap, dear = (field.survey("auto", 800, speed, 1.0).distance for speed in (1e6, 50, 0.1))
     assert free > cheap > 1.2 * dear
+
+
+def test_given_a_time_it_measures_on_the_way_and_beats_a_budget_of_samples():
+    field, rig = replay(np.sin(30 * X * Y) + PEAK), (5, 0.1)
+    counted = field.survey("auto", 800, *rig)
+    timed = field.timed("auto", counted.duration(*rig), *rig)
+    assert len(timed.sites) > 1.5 * len(counted.sites)
+    assert field.error(timed, "linear") < 0.85 * field.error(counted, "linear")
+
+
+@pytest.mark.parametrize("dwell", [0.0, 0.01, 0.3])
+@pytest.mark.parametrize("limit", ["duration", "distance"])
+def test_a_round_ends_near_the_limit_and_all_keep_out_of_a_hole(limit, dwell):
+    region = Region.from_polygon(shapely.box(0, 0, 1, 1) - shapely.box(0.3, 0.2, 0.5, 0.8))
+    planner = make_planner("auto", region, speed=1, dwell=dwell, batch=10**6, **{limit: 60})
+    ends, position = [0], region.low
+    while ends[-1] < 60:
+        leg = planner.ask(position)
+        assert region.allows(leg.path)
+        planner.tell(leg.sites, np.sin(9 * leg.sites[:, 0] * leg.sites[:, 1]))
+        ends.append(ends[-1] + leg.length + (limit == "duration") * dwell * len(leg.sites))
+        position = leg.sites[-1]
+    assert np.abs(np.subtract(ends, 60)).min() < 3
+
+
+def test_a_budget_that_ends_it_first_leaves_the_duration_without_effect():
+    def first_leg(**limits):
+        planner = make_planner("auto", SQUARE, speed=1, dwell=0.01, budget=400, **limits)
+        return planner.ask([0, 0]).sites
+
+    assert np.array_equal(first_leg(duration=1000), first_leg())
+    assert not np.array_equal(first_leg(duration=10), first_leg())
+
+
+def test_a_duration_without_the_rigs_costs_is_refused():
+    with pytest.raises(InputError, match="duration: needs 'speed' and 'dwell'"):
+        make_planner("auto", SQUARE, duration=60)
 
 
 def test_it_maps_a_peak_in_3d_better_than_the_raster():
