@@ -13,10 +13,19 @@ from adaptive_sampling.geometry.region import Region
 
 _WINDOW = {2: 20, 3: 36}  # samples, by dimension
 _EASES = np.array([1e3, 0.15, 0.02])  # round, oval and long windows
-_SHAPES = [(0, 0), (0.3, 0), (1, 0), (3, 0), (0, 0.3), (0.7, 0.02), (0.7, 0.15), (0, 1.5), (0, 10)]
+_SHAPES = [  # c, grain and nugget
+    *((c, 0, 0) for c in (0, 0.3, 1, 3)),
+    *((0, grain, 0) for grain in (1, 8)),
+    *((0.7, 0, nugget) for nugget in (0.02, 0.15)),
+    *((0, 0, nugget) for nugget in (0.3, 1.5, 10)),
+]
 # A stretched window takes its direction from the readings that then judge it, hence the penalty.
 _MODELS = np.array(
-    [(frame, c, nugget + 1e-9, -0.7 * (frame > 0)) for frame in range(3) for c, nugget in _SHAPES]
+    [
+        (frame, c, grain, nugget + 1e-9, -0.7 * (frame > 0))
+        for frame in range(3)
+        for c, grain, nugget in _SHAPES
+    ]
 )
 _PILOT = 400  # windows from which the models' prior and the noise are learnt
 _CHUNK = 1 << 16  # queries at a time
@@ -66,7 +75,7 @@ class Auto(BaseEstimator):
             posterior = evidence * prior
             posterior /= posterior.sum(axis=1, keepdims=True)
             prior = posterior.mean(axis=0) + 1e-3
-        self._models = (_MODELS + np.outer(np.log(prior), [0, 0, 0, 1]))[prior > 0.008]
+        self._models = (_MODELS + np.outer(np.log(prior), [0, 0, 0, 0, 1]))[prior > 0.008]
         # Noise is everywhere, so it is no more than the nugget of the quieter windows.
         quiet = float(np.quantile((posterior * nuggets).sum(axis=1), 0.1))
         self._variance = min(2 * quiet, noise_limit)

@@ -1,7 +1,8 @@
 """Kriging in a small window round each sample, averaged over variograms by their evidence.
 
-The variogram is sqrt(c^2 + h^2) - c, plus a nugget. The lag h is in window radii, and may be
-stretched across the window's contours. With c = 0 the field is rough; a large c makes it smooth.
+The variogram is sqrt(c^2 + h^2) - c, plus a grain and a nugget. The lag h is in window radii, and
+may be stretched across the window's contours. With c = 0 the field is rough; a large c makes it
+smooth. The grain is a rational quadratic term, for texture that is finer than the samples.
 Its scale is fitted in each window, and an unknown mean drops out because the data are the
 differences from the window's own sample.
 """
@@ -14,6 +15,9 @@ from numba import njit
 from adaptive_sampling.arrays import Floats, Ints
 from adaptive_sampling.estimators.mesh import Mesh
 
+Shape = tuple[float, float]  # c and the grain
+
+_GRAIN_SIZE = 0.3  # in window radii: about half of the samples' spacing
 _UNLIKELY = 0.1  # a model with less than this share of the best one's evidence is left out
 
 
@@ -82,8 +86,8 @@ def krige(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Evaluate window w at `queries[first[w] : first[w + 1]]`.
 
-    A row of `models` is the index of its frame, c, the nugget and the log of its prior. `noise` is
-    the variance of a reading; the rest of a nugget is real detail, kept at the sample itself.
+    A row of `models` is the index of its frame, c, the grain, the nugget and the log of its prior.
+    `noise` is the variance of a reading; the rest of a nugget is real detail, kept at the sample.
     Returns each model's evidence (1 for the best) and nugget variance in each window, and the mean
     and variance at each query.
     """
@@ -94,7 +98,7 @@ def krige(
     sizes = (windows >= 0).sum(axis=1)
     inputs = points, values, windows, sizes, frame, models, noise, first, queries
     _krige(*inputs, *scratch, evidence, scales, results)
-    return evidence, scales * models[:, 2], results[0], results[1]
+    return evidence, scales * models[:, 3], results[0], results[1]
 
 
 # The kernels allocate nothing and use no array expressions, which are slow to compile.
@@ -127,12 +131,12 @@ def _krige(
                 _place(lags, f, i, points, windows[w, i], points, centre, frame, w)
         best = -1e300
         for m in range(len(models)):
-            f, c, nugget = int(models[m, 0]), models[m, 1], models[m, 2]
+            f, shape, nugget = int(models[m, 0]), (models[m, 1], models[m, 2]), models[m, 3]
             determinant, square = 0.0, 1e-16
             for i in range(1, n):
-                factors[m, base, i] = _variogram(lags, f, i, home, c) + nugget
+                factors[m, base, i] = _variogram(lags, f, i, home, shape) + nugget
                 rest = 2 * factors[m, base, i]
-                rest -= _whiten(factors, m, i, i, lags, f, i, c, factors[m, base, i] - nugget)
+                rest -= _whiten(factors, m, i, i, lags, f, i, shape, factors[m, base, i] - nugget)
                 pivot = np.sqrt(max(rest, 1e-12))
                 rise = values[windows[w, i]] - values[centre]
                 for j in range(1, i):
@@ -141,7 +145,7 @@ def _krige(
                 determinant += np.log(pivot)
                 square += rise * rise / (pivot * pivot)
             scales[w, m] = square / max(n - 1, 1)
-            evidence[w, m] = models[m, 3] - (n - 1) / 2 * np.log(scales[w, m]) - determinant
+            evidence[w, m] = models[m, 4] - (n - 1) / 2 * np.log(scales[w, m]) - determinant
             best = max(best, evidence[w, m])
         total = 0.0
         for m in range(len(models)):
@@ -149,14 +153,14 @@ def _krige(
             total += max(evidence[w, m] - _UNLIKELY, 0.0)
         for m in range(len(models)):
             weight = (evidence[w, m] - _UNLIKELY) / total
-            f, c, nugget = int(models[m, 0]), models[m, 1], models[m, 2]
+            f, shape, nugget = int(models[m, 0]), (models[m, 1], models[m, 2]), models[m, 3]
             jitter = min(noise / scales[w, m], nugget)
             for q in range(first[w], first[w + 1] if weight > 0 else 0):
                 _place(lags, f, size, queries, q, points, centre, frame, w)
-                to_centre = _variogram(lags, f, size, home, c)
-                on_it = _variogram(lags, f, size, home, 0.0) < 1e-6
+                to_centre = _variogram(lags, f, size, home, shape)
+                on_it = _variogram(lags, f, size, home, (0.0, 0.0)) < 1e-6
                 to_centre += jitter if on_it else nugget
-                known = _whiten(factors, m, work, n, lags, f, size, c, to_centre - nugget)
+                known = _whiten(factors, m, work, n, lags, f, size, shape, to_centre - nugget)
                 mean = values[centre]
                 for i in range(1, n):
                     mean += factors[m, work, i] * factors[m, data, i]
@@ -185,18 +189,27 @@ def _place(
 
 
 @_kernel
-def _variogram(lags: Floats, f: int, i: int, j: int, c: float) -> float:
+def _variogram(lags: Floats, f: int, i: int, j: int, shape: Shape) -> float:
     """Between two slots, without the nugget."""
-    square = c * c
+    (c, grain), square = shape, 0.0
     for axis in range(3):
         step = lags[f, axis, i] - lags[f, axis, j]
         square += step * step
-    return float(np.sqrt(square) - c)
+    smooth = float(np.sqrt(square + c * c) - c)
+    return smooth + grain * (1 - (1 + square / _GRAIN_SIZE**2) ** -2) if grain else smooth
 
 
 @_kernel
 def _whiten(
-    factors: Floats, m: int, row: int, n: int, lags: Floats, f: int, slot: int, c: float, own: float
+    factors: Floats,
+    m: int,
+    row: int,
+    n: int,
+    lags: Floats,
+    f: int,
+    slot: int,
+    shape: Shape,
+    own: float,
 ) -> float:
     """Fill `row` with the slot's covariances to samples 1..n-1, solved against the factor.
 
@@ -204,7 +217,7 @@ def _whiten(
     """
     total, base = 0.0, factors.shape[2] + 1
     for i in range(1, n):
-        factors[m, row, i] = own + factors[m, base, i] - _variogram(lags, f, slot, i, c)
+        factors[m, row, i] = own + factors[m, base, i] - _variogram(lags, f, slot, i, shape)
     for i in range(1, n):
         rest = factors[m, row, i]
         for j in range(1, i):

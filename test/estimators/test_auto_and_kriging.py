@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from adaptive_sampling import Region, make_estimator
@@ -33,6 +34,15 @@ def test_a_smooth_field_is_far_closer_than_by_linear_interpolation(name):
 @both
 def test_noise_is_smoothed(name):
     assert errors(name, waves, 0.1).mean() < 0.7 * errors("linear", waves, 0.1).mean()
+
+
+def test_texture_as_fine_as_the_samples_is_not_taken_for_noise():
+    rough = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=(201, 201)), 2)
+
+    def texture(points):
+        return ndimage.map_coordinates(rough, 200 * points.T, order=1)
+
+    assert errors("auto", texture).mean() < 0.95 * errors("linear", texture).mean()
 
 
 def test_a_step_is_sharper_than_by_nearest_and_does_not_ring():

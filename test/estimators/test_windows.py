@@ -6,23 +6,24 @@ from adaptive_sampling.estimators.mesh import Mesh
 from adaptive_sampling.estimators.windows import gather, krige
 
 
-@pytest.mark.parametrize(("c", "nugget"), [(0.0, 0.0), (0.5, 0.1)])
+@pytest.mark.parametrize(("c", "grain", "nugget"), [(0, 0, 0.0), (0.5, 0, 0.1), (0, 2, 0.0)])
 @pytest.mark.parametrize("dim", [2, 3])
-def test_a_window_solves_the_ordinary_kriging_equations(dim, c, nugget):
+def test_a_window_solves_the_ordinary_kriging_equations(dim, c, grain, nugget):
     rng = np.random.default_rng(0)
     points, values, queries = rng.random((12, dim)), rng.random(12), rng.random((5, dim))
     frame = rng.random((dim, dim)) + np.eye(dim)
 
     def variogram(one, other):
         lags = cdist(one @ frame, other @ frame)
-        return np.hypot(c, lags) - c + nugget * (lags > 0)
+        texture = grain * (1 - (1 + (lags / 0.3) ** 2) ** -2)
+        return np.hypot(c, lags) - c + texture + nugget * (lags > 0)
 
     system = np.block([[variogram(points, points), np.ones((12, 1))], [np.ones(12), 0]])
     sides = np.vstack([variogram(points, queries), np.ones(5)])
     weights = np.linalg.solve(system, sides)
     scale = -values @ np.linalg.inv(system)[:12, :12] @ values / 11
 
-    window, model = np.arange(12)[np.newaxis], np.array([[0, c, nugget, 0]])
+    window, model = np.arange(12)[np.newaxis], np.array([[0, c, grain, nugget, 0]])
     frames, first = frame[np.newaxis, np.newaxis], np.array([0, 5])
     _, _, means, variances = krige(points, values, window, frames, model, 0.0, first, queries)
     assert means == pytest.approx(values @ weights[:12])
