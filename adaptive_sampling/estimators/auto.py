@@ -27,6 +27,7 @@ _MODELS = np.array(
         for c, grain, nugget in _SHAPES
     ]
 )
+_SURE = 4.0  # standard deviations by which an overshoot must stand out
 _PILOT = 400  # windows from which the models' prior and the noise are learnt
 _CHUNK = 1 << 16  # queries at a time
 
@@ -110,7 +111,10 @@ class Auto(BaseEstimator):
         values, relief = self._values[corners], self._relief[corners]
         low, high = values.min(axis=1), values.max(axis=1)
         margin = 0.3 * relief.min(axis=1) + 2 * np.sqrt(self._variance)
-        mean = np.clip(mean, low - margin, high + margin)
+        clipped = np.clip(mean, low - margin, high + margin)
+        # A smooth summit may overshoot: kriging is far surer of that than of ringing.
+        sure = np.abs(mean - clipped) / (_SURE * spread + 1e-300)
+        mean = clipped + np.clip(sure - 1, 0, 1) * (mean - clipped)
         height = high - low + 1e-9
         each = np.arange(len(values))
         tilt = np.maximum(relief[each, values.argmin(axis=1)], relief[each, values.argmax(axis=1)])

@@ -31,6 +31,14 @@ def test_a_smooth_field_is_far_closer_than_by_linear_interpolation(name):
     assert errors(name, waves).mean() < 0.1 * errors("linear", waves).mean()
 
 
+def test_a_smooth_summit_between_equal_readings_is_not_cut_off():
+    grid = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 16)]), axis=-1).reshape(-1, 2)
+    dome = np.exp(-8 * ((grid - 0.5) ** 2).sum(axis=1))
+    assert dome.max() < 0.985
+    summit = make_estimator("auto", SQUARE).fit(grid, dome).predict([[0.5, 0.5]])
+    assert summit == pytest.approx(1, abs=0.001)
+
+
 @both
 def test_noise_is_smoothed(name):
     assert errors(name, waves, 0.1).mean() < 0.7 * errors("linear", waves, 0.1).mean()
