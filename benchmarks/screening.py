@@ -18,7 +18,7 @@ from adaptive_sampling.mission.run import Run
 from benchmarks.data import OUT
 
 FOLDER = OUT / "screening"
-SEEDS, SITES, SPIKES, SIZE = 4, 400, 0.05, 96
+SEEDS, SITES, SPIKES, SIZE = 8, 400, 0.05, 96
 PEAK = (35, 60)  # x and y of a pixel on the raster's grid
 
 

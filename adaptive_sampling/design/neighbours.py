@@ -6,12 +6,17 @@ data" (arXiv:2403.10791), in two forms: for fixed sensors, and for the readings 
 
 from __future__ import annotations
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 from numba import njit
 
 from adaptive_sampling.arrays import Bools, Floats, Ints
 
 _CLOSEST = 0.01  # of the farthest neighbour's distance: keeps coincident sites' weights finite
+NEIGHBOURS = {2: 24, 3: 48}  # for a cubic, by dimension
+_NEAREST = 10  # for a plane
+_CAUTION = 2.0  # a cubic's scatter understates its error
 _RIDGE = 0.003  # holds down a slope that the neighbours, all in a line, say nothing about
 
 
@@ -29,20 +34,32 @@ def flag_by_neighbours(readings: Floats, limits: Floats, distances: Floats, coun
 def expectation(offsets: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The reading to expect at each site, and its standard deviation.
 
-    `offsets` (sites, k, dim) lead to each site's neighbours, whose readings are `values`. A survey
-    has no training data to give the deviation, so it is the neighbours' own scatter about a plane.
-    The plane keeps a slope from hiding a glitch; and the neighbour furthest from it is dropped, so
-    that a peak does not hide one either.
+    `offsets` (sites, k, dim) lead to each site's neighbours, nearest first, whose readings are
+    `values`. A survey has no training data to give the deviation, so it is the nearest ones' own
+    scatter about a plane, which keeps a slope from hiding a glitch. Where a cubic through all of
+    them fits far better, as on a smooth field with little noise, that is used instead.
     """
+    expected, spread = _fitted(offsets[:, :_NEAREST], values[:, :_NEAREST], 1, _RIDGE)
+    if offsets.shape[1] < NEIGHBOURS[offsets.shape[2]]:
+        return expected, spread
+    curved, scatter = _fitted(offsets, values, 3, 1e-9)
+    better = _CAUTION * scatter < spread
+    return np.where(better, curved, expected), np.where(better, _CAUTION * scatter, spread)
+
+
+def _fitted(offsets: Floats, values: Floats, degree: int, ridge: float) -> tuple[Floats, Floats]:
+    """The neighbour furthest from the fit is dropped, so that a peak does not hide a glitch."""
     distances = np.linalg.norm(offsets, axis=2)
     reach = np.maximum(distances.max(axis=1), np.finfo(float).tiny)[:, None, None]
-    basis = np.concatenate([np.ones_like(offsets[..., :1]), offsets / reach], axis=2)
+    linear = np.concatenate([np.ones_like(offsets[..., :1]), offsets / reach], axis=2)
+    terms = list(combinations_with_replacement(range(linear.shape[2]), degree))
+    basis = linear[..., terms].prod(axis=3)
     weights = _weights(distances)
-    smoother, residuals = _plane(basis, weights, values)
+    smoother, residuals = _fit(basis, weights, values, ridge)
     pull = np.einsum("skt,stk->sk", basis, smoother)  # of each neighbour on its own fitted value
     misfit = weights * residuals**2 / np.maximum(1 - pull, 1e-9)
     weights[np.arange(len(values)), misfit.argmax(axis=1)] = 0
-    smoother, residuals = _plane(basis, weights, values)
+    smoother, residuals = _fit(basis, weights, values, ridge)
     freedom = max(values.shape[1] - basis.shape[2] - 2, 1)
     variance = (residuals**2 * (weights > 0)).sum(axis=1) / freedom
     shares = smoother[:, 0]
@@ -54,11 +71,11 @@ def _weights(distances: Floats) -> Floats:
     return np.asarray(1 / np.maximum(distances / farthest, _CLOSEST))
 
 
-def _plane(basis: Floats, weights: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Weighted planes: the matrices that take values to coefficients, and the residuals."""
+def _fit(basis: Floats, weights: Floats, values: Floats, ridge: float) -> tuple[Floats, Floats]:
+    """Weighted fits: the matrices that take values to coefficients, and the residuals."""
     weighted = (basis * (weights / weights.sum(axis=1, keepdims=True))[..., None]).swapaxes(1, 2)
-    ridge = np.diag([0.0] + [_RIDGE] * (basis.shape[2] - 1))
-    smoother = np.linalg.solve(weighted @ basis + ridge, weighted)
+    penalty = np.diag([0.0] + [ridge] * (basis.shape[2] - 1))
+    smoother = np.linalg.solve(weighted @ basis + penalty, weighted)
     return smoother, values - (basis @ (smoother @ values[..., None]))[..., 0]
 
 

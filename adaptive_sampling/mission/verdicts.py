@@ -15,10 +15,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from adaptive_sampling.arrays import Floats, GrowingArray
-from adaptive_sampling.design.neighbours import expectation
+from adaptive_sampling.design.neighbours import NEIGHBOURS, expectation
 from adaptive_sampling.drivers.sample import Sample, Status
 
-_NEIGHBOURS = 10
 _FEWEST_NEIGHBOURS = 4
 _MOST_READINGS = 7  # at one site; a robot's first site gets them all, to show the sensor's noise
 _MOST_MISSES = 2  # visits to a suspect that give no reading
@@ -49,7 +48,7 @@ class Verdicts:
     def __init__(self, dim: int, threshold: float, reject: Callable[[list[Sample]], None]) -> None:
         self.sites: dict[tuple[str, bytes], Site] = {}
         self.suspects: dict[int, Site] = {}
-        self._threshold, self._reject = threshold, reject
+        self._threshold, self._reject, self._neighbours = threshold, reject, NEIGHBOURS[dim]
         self._points, self._values = GrowingArray(dim), GrowingArray()  # NaN unless settled
         self._repeated: dict[str, list[Site]] = defaultdict(list)
         self._noise: dict[str, float] = {}
@@ -89,8 +88,10 @@ class Verdicts:
         expected, spread = 0.0, math.inf
         if len(known) >= _FEWEST_NEIGHBOURS:
             offsets = self._points.rows[known] - self._points.rows[site.index]
-            count = min(_NEIGHBOURS, len(known))
-            near = np.argpartition(np.einsum("ij,ij->i", offsets, offsets), count - 1)[:count]
+            count = min(self._neighbours, len(known))
+            squares = np.einsum("ij,ij->i", offsets, offsets)
+            near = np.argpartition(squares, count - 1)[:count]
+            near = near[squares[near].argsort()]
             found = expectation(offsets[None, near], self._values.rows[None, known[near]])
             expected, spread = float(found[0][0]), float(found[1][0])
         self._decide(site, expected, spread)
@@ -102,7 +103,7 @@ class Verdicts:
         doubted = [site for site in sites if site.taken > 1 or site.calibrates]
         if len(known) > _FEWEST_NEIGHBOURS:
             points, values = self._points.rows[known], values[known]
-            near = cKDTree(points).query(points, min(_NEIGHBOURS + 1, len(known)))[1][:, 1:]
+            near = cKDTree(points).query(points, min(self._neighbours + 1, len(known)))[1][:, 1:]
             expected, spread = expectation(points[near] - points[:, None], values[near])
             noise = np.array([self._noise[sites[i].robot] for i in known])
             limit = self._threshold * np.maximum(spread, noise + _ROUNDING * np.abs(expected))

@@ -46,6 +46,14 @@ def test_neither_a_slope_nor_one_peak_widens_what_a_survey_expects():
     assert spread < 0.3
 
 
+def test_nor_does_the_curve_of_a_smooth_field():
+    offsets = np.random.default_rng(0).normal(size=(24, 2))
+    offsets = offsets[np.newaxis, np.linalg.norm(offsets, axis=1).argsort()]
+    expected, spread = expectation(offsets, 5 + offsets[..., 0] ** 2 * (1 + offsets[..., 1]))
+    assert expected == pytest.approx(5, abs=1e-3)
+    assert spread < 1e-3
+
+
 def test_point_faults_have_the_rate_and_size_asked_for():
     faulty, errors = Faults(rate=0.1, mean=5, sd=10).draw((20000, 1, 6), np.random.default_rng(0))
     assert faulty.mean() == pytest.approx(0.1, rel=0.03)
