@@ -44,7 +44,7 @@ test: lint build stand-ins
 soak: build $(VENV)/.test
 	@$(ENTER) && ADAPTIVE_SAMPLING_KILLS=200 pytest -s --timeout 0 test/ros/test_kills.py
 
-# The tests that need no ROS and no extra, at the oldest versions that setup.py allows.
+# The tests that need no ROS, at the oldest versions that setup.py allows.
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet -r requirements/oldest.txt -e .

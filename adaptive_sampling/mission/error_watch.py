@@ -73,8 +73,10 @@ class ErrorWatch:
 
     def _estimate(self) -> None:
         began, rows = time.monotonic(), self._rows.rows.copy()
-        self._estimated, self.error = len(rows), estimate_error(self._mission, rows)
-        self._due = began + min((time.monotonic() - began) / _DUTY, 60.0)
+        error = estimate_error(self._mission, rows)
+        # The first figure's time goes on loading the kernels, so it says nothing of the next's.
+        took = 0.0 if math.isnan(self.error) else time.monotonic() - began
+        self._estimated, self.error, self._due = len(rows), error, began + min(took / _DUTY, 60.0)
 
 
 class ErrorHistory:

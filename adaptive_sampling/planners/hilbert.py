@@ -9,11 +9,10 @@ import numpy as np
 from adaptive_sampling.arrays import Floats, Ints
 from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.geometry.region import Region
-from adaptive_sampling.options import Positive, located
-from adaptive_sampling.planners.backlog import Backlog
+from adaptive_sampling.options import Positive
 from adaptive_sampling.planners.base import BasePlanner
 from adaptive_sampling.planners.ledger import Ledger
-from adaptive_sampling.planners.scan_grids import ScanGrids
+from adaptive_sampling.planners.scan_grids import passes
 
 
 class Hilbert(BasePlanner):
@@ -26,16 +25,10 @@ class Hilbert(BasePlanner):
 
     def __init__(self, region: Region, *, spacing: Positive | None = None, **options: Any) -> None:
         super().__init__(region, **options)
-        with located("spacing"):
-            self._grids = iter(ScanGrids(self.ledger, self.budget, spacing))
-        self._backlog = Backlog(self.ledger, self._next_pass)
+        self._backlog = passes(self.ledger, self.budget, spacing, hilbert_curve)
 
     def _plan(self, position: Floats) -> Leg | None:
         return self._backlog.leg(position, self.batch)
-
-    def _next_pass(self, position: Floats) -> Floats | None:
-        grid = next(self._grids, None)
-        return None if grid is None else hilbert_curve(self.ledger, grid, position)
 
 
 def hilbert_curve(ledger: Ledger, grid: Floats, position: Floats) -> Floats:

@@ -10,11 +10,10 @@ from adaptive_sampling.arrays import Bools, Floats
 from adaptive_sampling.geometry.leg import Leg, path_length
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.geometry.tour import tour_order
-from adaptive_sampling.options import Positive, located
-from adaptive_sampling.planners.backlog import Backlog
+from adaptive_sampling.options import Positive
 from adaptive_sampling.planners.base import BasePlanner
 from adaptive_sampling.planners.ledger import Ledger
-from adaptive_sampling.planners.scan_grids import ScanGrids
+from adaptive_sampling.planners.scan_grids import passes
 
 Patch = list[Floats]
 """Rows of sites that can be swept one after another, with no obstacle among them."""
@@ -30,16 +29,10 @@ class Raster(BasePlanner):
 
     def __init__(self, region: Region, *, spacing: Positive | None = None, **options: Any) -> None:
         super().__init__(region, **options)
-        with located("spacing"):
-            self._grids = iter(ScanGrids(self.ledger, self.budget, spacing))
-        self._backlog = Backlog(self.ledger, self._next_pass)
+        self._backlog = passes(self.ledger, self.budget, spacing, boustrophedon)
 
     def _plan(self, position: Floats) -> Leg | None:
         return self._backlog.leg(position, self.batch)
-
-    def _next_pass(self, position: Floats) -> Floats | None:
-        grid = next(self._grids, None)
-        return None if grid is None else boustrophedon(self.ledger, grid, position)
 
 
 def boustrophedon(ledger: Ledger, grid: Floats, position: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 from adaptive_sampling.arrays import Floats, Ints
 from adaptive_sampling.errors import InputError
 from adaptive_sampling.geometry.region import Region
+from adaptive_sampling.options import located
+from adaptive_sampling.planners.backlog import Backlog
 from adaptive_sampling.planners.ledger import Ledger
 
 _DEFAULT_STEPS = 10  # across the region, with neither a budget nor a spacing
@@ -28,6 +30,23 @@ def even_pitch(region: Region, count: int | None = None) -> float:
     if region.dim == 3:
         sizes.insert(1, region.volume / float((region.high - region.low).min()))
     return float(max((size / count) ** (1 / dim) for dim, size in enumerate(sizes, start=1)))
+
+
+def passes(
+    ledger: Ledger,
+    budget: int | None,
+    spacing: float | None,
+    order: Callable[[Ledger, Floats, Floats], Floats],
+) -> Backlog:
+    """One grid after another, each put in `order` from where the robot then is."""
+    with located("spacing"):
+        grids = iter(ScanGrids(ledger, budget, spacing))
+
+    def next_pass(position: Floats) -> Floats | None:
+        grid = next(grids, None)
+        return None if grid is None else order(ledger, grid, position)
+
+    return Backlog(ledger, next_pass)
 
 
 class ScanGrids:

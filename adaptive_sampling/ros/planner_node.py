@@ -145,6 +145,7 @@ class PlannerNode(Node):
                     summary = conduct(loop, journal, new)
                 finally:
                     result.progress = progress_message(loop.progress)
+            result.progress.error = summary.get("estimated_error") or result.progress.error
             result.reason = summary["ended"].rpartition(": ")[2]
             self.get_logger().info(f"the mission has ended\n{describe(summary, journal.folder)}")
         except Exception as error:

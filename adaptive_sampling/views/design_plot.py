@@ -44,7 +44,8 @@ def plot_layout(problem: Problem, findings: Mapping[Purpose, Finding]) -> Figure
         axes.annotate(label, tuple(point[:2]), xytext=(6, 6), textcoords="offset points")
     axes.set(xlabel="x", ylabel="y", title=f"{len(own.sites)} sensors")
     axes.set_aspect("equal", adjustable="datalim")
-    figure.legend(loc="outside lower center", ncols=3, title="design for", frameon=False)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.09)}
+    axes.legend(**below, ncols=3, title="design for", frameon=False)
     return figure
 
 

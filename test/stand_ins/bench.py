@@ -1,9 +1,10 @@
 """What the mover contract needs of a machine. Each file in benches/ has a `Bench` built on this."""
 
+from abc import ABC, abstractmethod
 from typing import ClassVar
 
 
-class MoverBench:
+class MoverBench(ABC):
     """A machine at rest, and the truth about it. `Bench(folder)` starts it and `close` ends it.
 
     Points are in the region's frame. The methods are called from several threads.
@@ -19,26 +20,26 @@ class MoverBench:
     faults: ClassVar[dict] = {}  # a name for `inject`: a pattern that the run's error must match
     cut_off = ()  # the faults after which nothing can reach the machine, so it ends its move
 
+    @abstractmethod
     def truth(self):
         """Where the probe really is."""
-        raise NotImplementedError
 
+    @abstractmethod
     def moving(self):
         """Whether the machine is under way."""
-        raise NotImplementedError
 
+    @abstractmethod
     def crawl(self):
         """Make later moves slow, so that one can be interrupted. `repair` undoes it."""
-        raise NotImplementedError
 
+    @abstractmethod
     def inject(self, fault):
         """Break something. Called at rest, during a reading; the next move must run into it."""
-        raise NotImplementedError
 
-    def repair(self):
+    def repair(self):  # noqa: B027
         """Do what an operator would do before `resume`."""
 
-    def close(self):
+    def close(self):  # noqa: B027
         """Stop the machine's threads and free its ports."""
 
 
