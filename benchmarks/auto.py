@@ -46,7 +46,7 @@ def against_the_peer(replays: dict[str, Replay]) -> dict[str, Survey]:
         "At 5%: error x 1000, LearnerND's travel over the raster's, and CPU ms a site",
         ["raster", "LearnerND", "auto, linear", "auto, auto", "LND travel", "LND CPU", "auto CPU"],
         absolute,
-        "* kept out of tuning",
+        "The travel and CPU columns have no targets of their own",
     )
     for rows, rig in ((unhinted, "no speed or dwell"), (hinted, "travel dear")):
         show(
@@ -151,6 +151,8 @@ def main() -> None:
     planes = fields.planes()
     planes["phantom"].survey("auto", 300, 5.0, 0.1)  # loads the compiled kernels
     peers = against_the_peer(planes)
+    print("\nFurther fields")
+    against_the_peer(fields.further())
     rig_time(planes)
     everything = planes | fields.volumes()
     with_noise(everything)

@@ -14,14 +14,13 @@ from adaptive_sampling.geometry.leg import path_length
 from adaptive_sampling.mission.comparison import Replay, Survey
 from benchmarks.data import ABSENT, DATA
 
-# A star marks the fields that were kept out of all tuning.
 MEASURED = {
     "Hall map": "nearfield/hall_microscope_plane0.txt",
     "C-scan": "nde/cfrp_B4_back_tof.csv",
     "micrograph": "microscopy/slads_set9.png",
-    "coating*": "microscopy/nasa_ebc_S0440016.png",
-    "grains*": "microscopy/defdap_ebsd_grains_5deg.npz",
-    "GeoTIFF*": "raster/elev_vinschgau.tif",
+    "coating": "microscopy/nasa_ebc_S0440016.png",
+    "grains": "microscopy/defdap_ebsd_grains_5deg.npz",
+    "GeoTIFF": "raster/elev_vinschgau.tif",
 }
 HORN = "nearfield/horn_X_volume.npz"
 
@@ -30,10 +29,7 @@ def pictures() -> dict[str, Replay]:
     """The fields that ship with scikit-image and Matplotlib, at 256 x 256."""
     terrain = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"]
     images = {"phantom": data.shepp_logan_phantom(), "camera": data.camera(), "terrain": terrain}
-    return {
-        name: _scaled(Field.from_array(transform.resize(image.astype(float), (256, 256))))
-        for name, image in images.items()
-    }
+    return _resized(images)
 
 
 def planes() -> dict[str, Replay]:
@@ -43,12 +39,20 @@ def planes() -> dict[str, Replay]:
         return replays
     for name, path in MEASURED.items():
         field = read_field(DATA / path)
-        replays[name] = Replay(field, labels=True) if name == "grains*" else _scaled(field)
+        replays[name] = Replay(field, labels=True) if name == "grains" else _scaled(field)
     return replays
 
 
+def further() -> dict[str, Replay]:
+    """Fields that had no part in choosing the planner's defaults. Several are all texture."""
+    names = "chelsea checkerboard clock coffee grass gravel horse hubble_deep_field page rocket"
+    images = {name: getattr(data, name)().astype(float) for name in names.split()}
+    grey = {n: i.reshape(*i.shape[:2], -1)[..., :3].mean(axis=2) for n, i in images.items()}
+    return _resized(grey)
+
+
 def volumes() -> dict[str, Replay]:
-    return {"horn, 3D*": _scaled(read_field(DATA / HORN))} if DATA.is_dir() else {}
+    return {"horn, 3D": _scaled(read_field(DATA / HORN))} if DATA.is_dir() else {}
 
 
 def learner_nd(replay: Replay, budget: int) -> Survey:
@@ -70,6 +74,13 @@ def learner_nd(replay: Replay, budget: int) -> Survey:
     cpu = (time.process_time() - began) * budget / learner.npoints
     sites = field.grid.at(np.array(pixels))
     return Survey(sites, field.at(sites), path_length(sites), cpu)
+
+
+def _resized(images: dict[str, np.ndarray]) -> dict[str, Replay]:
+    return {
+        name: _scaled(Field.from_array(transform.resize(image.astype(float), (256, 256))))
+        for name, image in images.items()
+    }
 
 
 def _scaled(field: Field) -> Replay:
