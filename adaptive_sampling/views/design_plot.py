@@ -44,8 +44,9 @@ def plot_layout(problem: Problem, findings: Mapping[Purpose, Finding]) -> Figure
         axes.annotate(label, tuple(point[:2]), xytext=(6, 6), textcoords="offset points")
     axes.set(xlabel="x", ylabel="y", title=f"{len(own.sites)} sensors")
     axes.set_aspect("equal", adjustable="datalim")
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.09)}
-    axes.legend(**below, ncols=3, title="design for", frameon=False)
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=3, title="design for", frameon=False
+    )
     return figure
 
 

@@ -126,7 +126,9 @@ def trial(request, tmp_path, monkeypatch):
     with closing(BENCHES[request.param](tmp_path)) as bench:
         trial = Trial(bench, tmp_path)
         monkeypatch.setattr(probe, "on_reading", trial.read)
-        monkeypatch.setattr(Mission, "make_planner", lambda m, *_: Script(m.region, trial.sites))
+        monkeypatch.setattr(
+            Mission, "make_planner", lambda m, *_, **__: Script(m.region, trial.sites)
+        )
         yield trial
 
 
@@ -206,7 +208,7 @@ def test_ctrl_c_stops_the_machine_and_keeps_the_readings(trial, cli):
 
 @every_mover
 def test_a_planner_gone_silent_stops_the_machine(trial):
-    pytest.importorskip("adaptive_sampling_interfaces.action")
+    pytest.importorskip("rclpy")
     from rclpy.parameter import Parameter
     from stand_ins.graph import finished, open_graph
 

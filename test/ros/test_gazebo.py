@@ -107,7 +107,7 @@ def test_the_launch_file_declares_its_arguments():
 
 
 def test_the_nodes_survey_the_rovers_world_round_its_obstacles_in_ir_sim(spawn, tmp_path):
-    pytest.importorskip("adaptive_sampling_interfaces.msg", reason="needs ROS 2; see `make test`")
+    pytest.importorskip("rclpy", reason="needs ROS 2; see `make test`")
     from stand_ins.robots.bodies import Rover
 
     world, robot = read_world("rover")

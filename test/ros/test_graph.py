@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 
-pytest.importorskip("adaptive_sampling_interfaces.msg", reason="needs ROS 2; see `make test`")
+pytest.importorskip("rclpy", reason="needs ROS 2; see `make test`")
 
 from action_msgs.msg import GoalStatus
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus

@@ -39,7 +39,7 @@ def test_killing_the_command_line_costs_at_most_the_reading_in_hand(spawn, tmp_p
 
 
 def test_every_sample_that_a_driver_reported_is_in_the_journal_once(spawn, tmp_path, monkeypatch):
-    pytest.importorskip("adaptive_sampling_interfaces.msg", reason="needs ROS 2; see `make test`")
+    pytest.importorskip("rclpy", reason="needs ROS 2; see `make test`")
     from stand_ins.graph import open_graph
 
     from adaptive_sampling_interfaces import msg

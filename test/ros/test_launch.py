@@ -36,7 +36,7 @@ def test_the_launch_file_declares_its_arguments():
 
 
 def test_the_demo_maps_the_terrain_and_says_where_the_results_are(spawn, tmp_path):
-    pytest.importorskip("adaptive_sampling_interfaces.msg", reason=NO_ROS)
+    pytest.importorskip("rclpy", reason=NO_ROS)
     own_domain = {**os.environ, "ROS_DOMAIN_ID": "101"}  # it uses no namespace
     demo = spawn(
         "adaptive_sampling.ros.demo", CHECKOUT / "config/demo.yaml", cwd=tmp_path, env=own_domain

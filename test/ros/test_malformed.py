@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-pytest.importorskip("adaptive_sampling_interfaces.msg", reason="needs ROS 2; see `make test`")
+pytest.importorskip("rclpy", reason="needs ROS 2; see `make test`")
 
 from rclpy.action import ActionServer, GoalResponse
 from stand_ins.graph import finished, open_graph

@@ -10,7 +10,7 @@ import pytest
 from stand_ins.missions import eventually, stored, write_mission
 from stand_ins.witness import lost, readings, witnessed
 
-pytest.importorskip("adaptive_sampling_interfaces.msg", reason="needs ROS 2; see `make test`")
+pytest.importorskip("rclpy", reason="needs ROS 2; see `make test`")
 
 # The namespaces hold nothing but the link, so discovery cannot leave them. Shared memory would
 # go round it.
