@@ -48,7 +48,7 @@ soak: build $(VENV)/.test
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet -r requirements/oldest.txt -e .
-	.venv-oldest/bin/pytest $(PYTEST_ARGS)
+	.venv-oldest/bin/pytest $(PYTEST_ARGS) --ignore test/ros
 
 lint: $(VENV)/.test
 	$(VENV)/bin/ruff check .
