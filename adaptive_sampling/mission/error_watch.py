@@ -16,6 +16,7 @@ from adaptive_sampling.mission.mission import Mission
 _GROWTH = 1.1  # of the samples from one estimate to the next
 _HISTORY_GROWTH = 1.3
 _FIRST_LOOK = 3.0  # seconds: a run that is over sooner has no use for a running estimate
+_LOADING = 1.5  # seconds, about, that the first estimate holds the interpreter for
 _DUTY = 0.1  # the share of the time spent on an estimate that is only shown
 
 
@@ -45,7 +46,8 @@ class ErrorWatch:
         self._row_of: dict[tuple[str, int], int] = {}  # kept only where screening may ask
         self._estimated = 0
         self._thread: Thread | None = None
-        self._due = time.monotonic() + _FIRST_LOOK
+        # A robot leaves the computer idle, but a simulator that does not wait competes for it.
+        self._due = time.monotonic() + (_LOADING / _DUTY if mission.is_instant else _FIRST_LOOK)
 
     def add(self, samples: Sequence[Sample]) -> None:
         if self._mission.screening is not None:
