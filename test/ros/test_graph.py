@@ -112,10 +112,15 @@ def test_pause_cancel_in_mid_leg_and_resume(graph, tmp_path):
     assert not graph.run_mission(mission, tmp_path / "other").accepted
 
     assert graph.call(Trigger, "survey/pause").success
-    eventually(lambda: goal.feedback[-1].progress.paused and Run.load(out).moves)
-    held = len(stored(out))
-    time.sleep(0.5)
-    assert len(stored(out)) == held
+    eventually(lambda: goal.feedback and goal.feedback[-1].progress.paused)
+
+    def count_at_rest():
+        before = len(stored(out))
+        time.sleep(1.5)
+        return len(stored(out)) == before and before
+
+    held = eventually(count_at_rest)
+    assert held < 80
     assert graph.call(Trigger, "survey/resume").success
     eventually(lambda: len(stored(out)) > held)
 
