@@ -59,7 +59,12 @@ class Stop:
         return min(max(self._shares(spent).values(), default=0.0), 1.0)
 
     def left(self, robots: Sequence[Spent]) -> dict[str, float]:
-        """The travel, and the rig time of all these robots together, where some is left."""
+        """The travel, and the rig time of all these robots together, where some is left.
+
+        Beside `error` they are only caps, and a planner that spread itself over them would be late.
+        """
+        if self.error:
+            return {}
         left = {
             "distance": (self.distance or 0) - robots[0].distance,
             "duration": sum(max((self.duration or 0) - spent.duration, 0) for spent in robots),

@@ -66,6 +66,14 @@ def test_auto_spreads_its_first_pass_over_half_of_the_time_that_all_robots_have(
     assert gap_by(0.7) < 3 < gap_by(0.3)
 
 
+def test_a_generous_duration_does_not_put_off_the_stop_by_error(tmp_path):
+    alone, capped = (
+        survey(tmp_path / name, 1, planner={"name": "auto"}, stop={"error": 0.02, **cap})
+        for name, cap in (("alone", {}), ("capped", {"duration": 7200}))
+    )
+    assert len(capped.samples) == len(alone.samples)
+
+
 def test_each_robot_keeps_to_a_part_of_the_region(tmp_path):
     run = survey(tmp_path, 4)
     parts = [shapely.MultiPoint(list(sites_of(run, f"r{n}"))).convex_hull for n in range(4)]
