@@ -1,7 +1,8 @@
 """The one mission loop: ask for a leg, have a driver measure it, store the samples, tell.
 
 Each robot's driver is waited on in a thread of its own, and its samples reach the loop through the
-scribe's thread. All else happens in the thread that calls `MissionLoop.run`.
+scribe's thread. The brake's thread passes on a stop. All else happens in the thread that calls
+`MissionLoop.run`.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from adaptive_sampling.drivers.driver import Briefing, Driver, DriverAbsent, Leg
 from adaptive_sampling.drivers.sample import Sample
 from adaptive_sampling.errors import Cancelled, DriverFault, InputError, RunError, one_line
 from adaptive_sampling.geometry.leg import path_length
+from adaptive_sampling.mission.brake import braking
 from adaptive_sampling.mission.dispatch import Dispatch
 from adaptive_sampling.mission.journal import Journal
 from adaptive_sampling.mission.member import Member, Phase
@@ -36,7 +38,8 @@ class MissionLoop:
     """Runs a journal's mission from where the journal leaves off.
 
     Any thread may set `cancel`, which ends the run, or `pause`, which holds it until cleared.
-    Both stop the robots at once. The run fails only when no robot is left to work.
+    Both stop the robots at once, even while the planner is thinking. The run fails only when no
+    robot is left to work.
     """
 
     def __init__(
@@ -70,7 +73,8 @@ class MissionLoop:
         self._scribe = Scribe(self._journal, self._acknowledge)
         try:
             try:
-                reason = self._survey()
+                with braking(self._members, self._is_ending, self.pause):
+                    reason = self._survey()
             finally:
                 self._halt()
         except Cancelled:
@@ -86,6 +90,13 @@ class MissionLoop:
             self._dispatch.errors.close()
         self._journal.add_event("cancelled" if reason == "cancelled" else "completed", reason)
         return reason
+
+    @property
+    def _failure(self) -> Exception | None:
+        return self._scribe.error or self._journal.trouble
+
+    def _is_ending(self) -> bool:
+        return self.cancel.is_set() or self._failure is not None
 
     def _survey(self) -> str:
         if reason := self._recall():
@@ -166,7 +177,7 @@ class MissionLoop:
     def _send(self, member: Member) -> None:
         if (leg := self._dispatch.next_leg(member)) is None:
             return
-        if self.cancel.is_set() or self.pause.is_set():  # it came while the planner was thinking
+        if self._is_ending() or self.pause.is_set():  # it came while the planner was thinking
             member.next_leg = leg
             self._dispatch.stand_down(member)
             return
@@ -179,14 +190,10 @@ class MissionLoop:
 
     def _turn(self) -> None:
         self._receive()
-        if (error := self._scribe.error or self._journal.trouble) is not None:
+        if (error := self._failure) is not None:
             raise error
         if self.cancel.is_set():
             raise Cancelled
-        if self.pause.is_set():
-            for member in self._members:
-                if member.leg is not None or member.phase is Phase.CONNECTED:
-                    member.interrupt.set()
         self._listener.progressed(self.progress)
 
     def _receive(self) -> None:

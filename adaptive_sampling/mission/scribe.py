@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue, SimpleQueue
 from threading import Thread
 from typing import TypeVar
 
@@ -35,7 +35,8 @@ class Scribe:
         self.error: Exception | None = None
         self._journal, self._on_stored = journal, on_stored
         self._incoming: SimpleQueue[Post | None] = SimpleQueue()
-        self._outgoing: SimpleQueue[Post] = SimpleQueue()
+        # Before Python 3.13, SimpleQueue forgets its time-out if a signal's handler outlasts it.
+        self._outgoing: Queue[Post] = Queue()
         self._thread = Thread(target=self._keep_storing, name="scribe", daemon=True)
         self._thread.start()
 
@@ -69,7 +70,7 @@ class Scribe:
                 return
 
 
-def _drained(queue: SimpleQueue[_Item], timeout: float | None) -> list[_Item]:
+def _drained(queue: Queue[_Item] | SimpleQueue[_Item], timeout: float | None) -> list[_Item]:
     items: list[_Item] = []
     with suppress(Empty):
         items.append(queue.get(timeout=timeout))
