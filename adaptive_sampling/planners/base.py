@@ -15,6 +15,8 @@ from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.options import Count, OptionError, Positive, Seed
 from adaptive_sampling.planners.ledger import Ledger
 
+LARGEST_PLAN = 1_000_000  # sites laid out ahead, even if a huge budget stands for no limit
+
 
 class BasePlanner(ABC):
     """A method supplies `_plan`, and the two other hooks if it keeps state of its own.

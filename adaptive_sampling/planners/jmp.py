@@ -28,7 +28,7 @@ from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.geometry.region import Region
 from adaptive_sampling.geometry.tour import tour_order
 from adaptive_sampling.planners.backlog import Backlog
-from adaptive_sampling.planners.base import BasePlanner
+from adaptive_sampling.planners.base import LARGEST_PLAN, BasePlanner
 from adaptive_sampling.planners.gap_grid import GapGrid
 
 _START = {2: 50, 3: 150}  # sites
@@ -54,6 +54,7 @@ class Jmp(BasePlanner):
         self._expected = self.budget or 0
         if self.budget is None and self.batch is not None and _STAGES * self.batch >= _LARGE:
             self._expected = _STAGES * self.batch
+        self._expected = min(self._expected, LARGEST_PLAN)
 
     def _plan(self, position: Floats) -> Leg | None:
         whole_stage = max(len(self.ledger), self._expected, _LARGE)

@@ -10,10 +10,9 @@ from adaptive_sampling.arrays import Floats
 from adaptive_sampling.geometry.leg import Leg
 from adaptive_sampling.geometry.tour import toured_leg
 from adaptive_sampling.planners.backlog import Backlog
-from adaptive_sampling.planners.base import BasePlanner
+from adaptive_sampling.planners.base import LARGEST_PLAN, BasePlanner
 
 _FIRST_ROUND = 64  # sites, without a budget
-_MOST = 1_000_000  # draws in a round, and sites in a leg
 
 
 class Scatter:
@@ -26,7 +25,7 @@ class Scatter:
 
     def __init__(self, planner: BasePlanner, draw: Callable[[int], Floats]) -> None:
         self._planner, self._draw = planner, draw
-        self._first_round = min(planner.budget or _FIRST_ROUND, _MOST)
+        self._first_round = min(planner.budget or _FIRST_ROUND, LARGEST_PLAN)
         self._drawn = 0
         self._backlog = Backlog(planner.ledger, self._next_round)
 
@@ -34,7 +33,7 @@ class Scatter:
         planner, ledger = self._planner, self._planner.ledger
         done = len(ledger)
         rest = self._first_round - done
-        count = planner.batch or (rest if rest > 0 else min(done, _MOST))
+        count = planner.batch or (rest if rest > 0 else min(done, LARGEST_PLAN))
         # A round loses points to holes and to the lattice, so a leg may need the next one too.
         chosen: list[Floats] = []
         while count and len(sites := self._backlog.take(position, count)):
@@ -50,6 +49,6 @@ class Scatter:
             return planner.rng.permutation(left) if len(left) else None
         extent = region.high - region.low
         first = round(self._first_round * float(np.prod(extent)) / region.volume)
-        count = min(self._drawn or first, _MOST)
+        count = min(self._drawn or first, LARGEST_PLAN)
         self._drawn += count
         return region.low + self._draw(count) * extent

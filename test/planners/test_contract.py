@@ -222,3 +222,17 @@ def test_bad_arguments_are_refused_and_change_nothing(name):
         make_planner(name, SQUARE, resolution=0)
     fresh = make_planner(name, SQUARE, batch=5)
     assert np.array_equal(planner.ask(ORIGIN).sites, fresh.ask(ORIGIN).sites)
+
+
+@pytest.mark.parametrize(
+    ("planner", "limit"),
+    [
+        ("auto", {"budget": 10**12}),
+        ("auto", {"duration": 1e12, "speed": 1, "dwell": 0.1}),
+        ("jmp", {"budget": 10**12}),
+    ],
+)
+def test_a_huge_limit_does_not_lay_out_a_huge_plan(planner, limit):
+    planner = make_planner(planner, SQUARE, batch=10, **limit)
+    assert len(planner.ask(ORIGIN).sites) == 10
+    assert 10_000 < len(planner._backlog._sites) <= 1_000_000

@@ -17,7 +17,7 @@ from adaptive_sampling.planners.auto.allowance import Allowance
 from adaptive_sampling.planners.auto.candidates import ranked
 from adaptive_sampling.planners.auto.cover import pitch_of, uncovered
 from adaptive_sampling.planners.backlog import Backlog
-from adaptive_sampling.planners.base import BasePlanner
+from adaptive_sampling.planners.base import LARGEST_PLAN, BasePlanner
 
 _ASSUMED_BUDGET = 500
 _ASSUMED_TRAVEL_SHARE = 0.1  # keeps travel near twice a raster's
@@ -63,7 +63,8 @@ class Auto(BasePlanner):
         self._limits = duration, distance
         self._backlog = Backlog(self.ledger, self._next_round)
         self._cover = 0  # the size of the finest even cover so far
-        self._expected = self.budget or _ASSUMED_BUDGET  # samples, were none taken on the way
+        # The samples to come, were none taken on the way.
+        self._expected = min(self.budget or _ASSUMED_BUDGET, LARGEST_PLAN)
         self._allowance: Allowance | None = None  # only if time or travel runs out first
 
     def _plan(self, position: Floats) -> Leg | None:
@@ -92,7 +93,8 @@ class Auto(BasePlanner):
         expected = taken + Allowance(*costs, *self._limits, None).most(tour)
         if self.budget is None or expected < self.budget:
             room = self.budget and self.budget - taken
-            self._expected, self._allowance = expected, Allowance(*costs, *self._limits, room)
+            self._expected = min(expected, LARGEST_PLAN)
+            self._allowance = Allowance(*costs, *self._limits, room)
 
     def _covering(self, position: Floats) -> Floats:
         """The coarse pass; later, whatever gaps have grown too wide for the samples so far."""
