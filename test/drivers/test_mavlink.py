@@ -117,6 +117,47 @@ def test_a_take_off_cancelled_on_the_ground_disarms(keep, connect):
     assert not vehicle.armed
 
 
+@both
+def test_a_stop_just_after_lift_off_hovers_when_the_disarm_is_refused(kind, keep, connect):
+    vehicle, cancel = keep(Multicopter(kind)), Event()
+    mover = connect(vehicle, height=100)
+    eventually(mover._has_landed)
+    vehicle.silenced.add("extended_sys_state")
+
+    def chatter():
+        if vehicle.body.at[2] > 1:
+            cancel.set()
+        if len(vehicle.asked(ARM)) > 1:
+            vehicle.silenced.clear()
+
+    vehicle.chatter = chatter
+    with pytest.raises(Cancelled):
+        mover.begin(cancel)
+    mover.stop()
+    assert [m.param1 for m in vehicle.asked(ARM)][-1] == 0
+    assert vehicle.armed
+    assert vehicle.speed < 0.35
+    assert 0.5 < vehicle.body.at[2] < 50
+
+
+def test_a_take_off_can_begin_again_at_once_after_a_disarm(keep, connect):
+    class Heavy(PointMass):
+        def step(self, goal, seconds):
+            return super().step(goal, seconds) if stopped.is_set() else cancel.set()
+
+    cancel, stopped = Event(), Event()
+    vehicle = keep(Multicopter("ardupilot", body=Heavy))
+    mover = connect(vehicle)
+    with pytest.raises(Cancelled):
+        mover.begin(cancel)
+    vehicle.silenced.add("heartbeat")  # a real one comes once a second
+    Timer(0.5, vehicle.silenced.clear).start()
+    mover.stop()
+    stopped.set()
+    mover.begin(Event())
+    assert vehicle.body.at[2] == pytest.approx(2, abs=0.5)
+
+
 @pytest.mark.parametrize(("datum", "height"), [("home", 3), ("origin", 8), ("amsl", 496)])
 def test_heights_count_from_the_datum(datum, height, keep, connect):
     vehicle = keep(Multicopter("ardupilot", home=(0, 0, 5)))

@@ -9,7 +9,7 @@ from typing import Any
 
 from adaptive_sampling.drivers.mavlink.autopilots import Autopilot
 from adaptive_sampling.drivers.mavlink.link import TICK, Link
-from adaptive_sampling.drivers.waiting import pause, polling
+from adaptive_sampling.drivers.waiting import pause, polling, until
 from adaptive_sampling.errors import DriverFault
 
 _log = logging.getLogger(__name__)
@@ -83,11 +83,17 @@ class Control:
         self._must_be_armed = True
 
     def disarm(self) -> None:
-        """For a vehicle that never left the ground. In flight the autopilot would refuse."""
+        """For a vehicle that never left the ground. In flight the autopilot refuses."""
         self._must_be_armed = False
         if self.armed:
-            self.command("disarm", "COMPONENT_ARM_DISARM", 0)
+            try:
+                self.command("disarm", "COMPONENT_ARM_DISARM", 0)
+            except DriverFault:
+                self._must_be_armed = True
+                raise
         self._let_go("")
+        # Until a heartbeat shows it, another `take` would count on an armed vehicle.
+        until(lambda: not self.armed, self._link.timeout, TICK / 2)
 
     def command(self, what: str, name: str, *parameters: float) -> None:
         self._link.command(what, name, *parameters, guard=self._guard)

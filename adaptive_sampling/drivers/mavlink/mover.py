@@ -194,10 +194,15 @@ class Mavlink:
         """Hover here, if the vehicle is ours. One that has not left the ground is disarmed."""
         if self._control is None or not self._control.is_ours():
             return
+        self._link.target = self._link.motion()[0]
         if self._has_landed() or not self._control.armed:
-            self._control.disarm()
-            return
-        self._link.target = here = self._link.motion()[0]
+            try:
+                self._control.disarm()
+                return
+            except DriverFault:  # it may have lifted off since its last report
+                if not until(self._is_airborne, self._link.timeout, TICK):
+                    raise
+        here = self._link.motion()[0]
         try:
             rested = self._fly(np.array([here, here]), None)
         except DriverFault as error:  # the vehicle was taken from us meanwhile
