@@ -17,11 +17,12 @@ from typing import Any
 
 from adaptive_sampling.arrays import Floats, as_floats
 from adaptive_sampling.drivers.protocols import Reading, SensorInfo
-from adaptive_sampling.drivers.waiting import Streak, polling
-from adaptive_sampling.errors import DriverFault, InputError, ReadingFailed, unknown
+from adaptive_sampling.drivers.waiting import Streak, pause, polling
+from adaptive_sampling.errors import Cancelled, DriverFault, InputError, ReadingFailed, unknown
 from adaptive_sampling.options import NonNegative, OptionError, Positive
 
 _POLL = 0.05
+_GRACE = 2.0  # seconds that a cancel waits for a call under way; the machine is at rest meanwhile
 _LOADING_SECONDS = 60.0  # on top of `timeout`: importing an instrument's library can be slow
 
 _Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
@@ -113,10 +114,16 @@ class FunctionSensor:
         """Run a job to its end. One that is given up runs on, and the next waits behind it."""
         assert self._jobs is not None
         outcome: Future[Any] = Future()
+        pause(0, cancel)
         self._jobs.put((job, outcome))
-        for _ in polling(seconds, cancel):
-            if wait([outcome], _POLL).done:
+        try:
+            for _ in polling(seconds, cancel):
+                if wait([outcome], _POLL).done:
+                    return outcome
+        except Cancelled:
+            if wait([outcome], _GRACE).done and outcome.exception() is None:
                 return outcome
+            raise
         raise DriverFault(f"{self._label} timed out: it has not returned after {seconds:g} s")
 
 

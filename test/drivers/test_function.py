@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from contextlib import closing
 from threading import Event, Timer
 
@@ -81,6 +82,22 @@ def test_an_exception_fails_the_site_and_three_in_a_row_end_the_run(sensor_of):
 def test_a_result_of_the_wrong_kind_is_a_fault(result, sensor_of):
     with pytest.raises(DriverFault, match="must return a number"):
         sensor_of(f"read = lambda p: {result}").read(HERE, Event())
+
+
+def test_a_cancel_starts_no_call_and_keeps_a_reading_that_is_nearly_done(sensor_of):
+    sensor, cancel, calls = sensor_of("read = print"), Event(), []
+
+    def read(position):
+        calls.append(position)
+        cancel.set()
+        time.sleep(0.15)
+        return 7
+
+    sensor._function = read
+    assert sensor.read(HERE, cancel).value == 7
+    with pytest.raises(Cancelled):
+        sensor.read(HERE, cancel)
+    assert len(calls) == 1
 
 
 def test_a_call_that_hangs_can_be_cancelled_and_times_out(sensor_of):
