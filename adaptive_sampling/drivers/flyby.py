@@ -175,6 +175,8 @@ class _Passage:
             if np.linalg.norm(position - site) > self._within:
                 raise ReadingFailed("the sensor was not ready in time")
             reading = self._sensor.read(position, self.abandoned)
+            if self.abandoned.is_set():  # the track has ended, so the reading cannot be placed
+                raise Cancelled
             return (began + self._track.latest[0]) / 2, reading
         except ReadingFailed as error:
             return passed, error

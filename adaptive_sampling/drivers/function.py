@@ -22,7 +22,7 @@ from adaptive_sampling.errors import Cancelled, DriverFault, InputError, Reading
 from adaptive_sampling.options import NonNegative, OptionError, Positive
 
 _POLL = 0.05
-_GRACE = 2.0  # seconds that a cancel waits for a call under way; the machine is at rest meanwhile
+_GRACE = 2.0  # seconds that a cancel waits for a call under way; no stop of a machine waits for it
 _LOADING_SECONDS = 60.0  # on top of `timeout`: importing an instrument's library can be slow
 
 _Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]

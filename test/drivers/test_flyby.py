@@ -192,3 +192,19 @@ def test_a_drone_measures_without_stopping(cli, tmp_path):
     rows = good(stored(tmp_path / "run"))
     assert len(rows) == 10
     assert np.median(np.abs(rows[:, 0] - rows[:, 1])) < 1
+
+
+def test_a_reading_that_outlasts_the_flight_is_not_given_a_place():
+    class Late(Triggered):
+        def read(self, position, cancel):
+            began.set()
+            cancel.wait(30)
+            return Reading(1.0)
+
+    def watch(x):
+        if x > 1.3:
+            began.wait(30)
+            raise Cancelled
+
+    began = Event()
+    assert fly(Cart(watch), Late(), within=5)[0] == []
