@@ -9,8 +9,11 @@ from threading import Event, Thread
 
 
 @contextmanager
-def cancelling_on_signals(cancel: Event) -> Iterator[None]:
-    """A second Ctrl-C does no more than the first: it must not cut short the stop of a machine."""
+def cancelling_on_signals(cancel: Event, *, then_exit: bool = False) -> Iterator[None]:
+    """A second Ctrl-C does no more than the first: it must not cut short the stop of a machine.
+
+    With `then_exit`, Ctrl-C is ignored afterwards, so that it cannot spoil the exit status.
+    """
     numbers = [signal.SIGINT, signal.SIGTERM]
     # Under nohup, a closed terminal is no reason to stop.
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
@@ -25,4 +28,5 @@ def cancelling_on_signals(cancel: Event) -> Iterator[None]:
         yield
     finally:
         for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, handler)
+            ignored = then_exit and number == signal.SIGINT
+            signal.signal(number, signal.SIG_IGN if ignored else handler)

@@ -52,7 +52,7 @@ def _require(module: str, advice: str) -> None:
 
 def _run(name: str) -> NoReturn:
     interrupted = Event()
-    with cancelling_on_signals(interrupted), exiting_on_bad_input():
+    with cancelling_on_signals(interrupted, then_exit=True), exiting_on_bad_input():
         from adaptive_sampling.ros.spinning import ros_context, spinning
 
         make = getattr(import_module(f"adaptive_sampling.ros.{name}_node"), f"{name.title()}Node")

@@ -150,6 +150,16 @@ def test_a_signal_to_every_node_stops_the_robot_and_writes_the_results(graph, tm
     assert "not confirmed" not in driver.log.read_text()
 
 
+def test_ctrl_c_again_while_a_node_exits_does_not_kill_it(graph, tmp_path):
+    node = graph.start("estimator")
+    graph.call(ListParameters, "estimator/list_parameters")
+
+    eventually(lambda: node.send_signal(signal.SIGINT) or node.poll() is not None)
+
+    assert node.returncode == 0
+    assert "Traceback" not in node.log.read_text()
+
+
 def test_a_killed_planner_stops_the_robot_and_collects_its_samples_on_restart(graph, tmp_path):
     mission, out = write_mission(tmp_path, mover=SLOW, stop={"samples": 150}), tmp_path / "run"
     graph.start("driver", mission=mission, planner_timeout=2)
