@@ -77,9 +77,10 @@ def test_every_sample_that_a_driver_reported_is_in_the_journal_once(spawn, tmp_p
             nodes[victim].wait()
             nodes[victim] = graph.start(victim, **settings[victim])
         at_work()
+        count = len(stored(out))
+        eventually(lambda: maps and maps[-1].samples >= count)  # it fetches them from the planner
         nodes["planner"].send_signal(signal.SIGINT)
         assert nodes["planner"].wait(120) == 0
-        eventually(lambda: maps and maps[-1].samples > 0.9 * len(rows(out)))
 
     reported = {sample.value for message in feedback for sample in message.feedback.samples}
     missing = lost(tmp_path, out)
