@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numba import njit
+from scipy.spatial import cKDTree
 
 from adaptive_sampling.arrays import Bools, Ints
 from adaptive_sampling.estimators.idw import NEIGHBOURS, Rows, Singles
@@ -44,9 +47,21 @@ class Neighbours:
 
         New rows follow on from `count`, in any order. The result lasts until the next call.
         """
+        if self.count == 0 and len(rows) >= NEIGHBOURS:
+            self.gaps[:] = self._beyond_the_nearest(sites)[:, np.newaxis]
         tree = (self.points, self._low, self._high, self._reach, self.gaps, self.rows)
         found, self.count = _visit(*tree, rows, sites, self.count, self._seen, self._found)
         return self._found[:found]
+
+    def _beyond_the_nearest(self, sites: Singles) -> Singles:
+        """For each point, a gap that all its nearest `sites` beat. Farther ones are passed over."""
+        first, count = len(self._reach) // 2, len(self.points)
+        leaves = slice(first, first + math.ceil(count / _LEAF))
+        centres = (self._low[leaves] + self._high[leaves]) / 2
+        radii = cKDTree(sites).query(centres, k=[NEIGHBOURS])[0].repeat(_LEAF)[:count]
+        offsets = self.points - centres.repeat(_LEAF, axis=0)[:count]
+        bounds = (radii + np.sqrt(np.einsum("ij,ij->i", offsets, offsets))) ** 2
+        return np.asarray(1.001 * bounds + 0.001, dtype=np.float32)  # clear of rounding
 
 
 def z_order(indices: Ints) -> Ints:
